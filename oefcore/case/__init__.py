@@ -1,0 +1,1 @@
+"""Typed, frozen tables of a system, their validation and topology."""

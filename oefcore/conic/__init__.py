@@ -1,0 +1,1 @@
+"""Cone programs as plain data, their builder and its compiled kernels."""

@@ -1,0 +1,102 @@
+"""Collects whole blocks of sparse triplets into a cone program."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from oefcore.arrays import Floats, Indices
+from oefcore.conic.kernels import compress_rows
+from oefcore.conic.program import HEAD, NONNEGATIVE, TAIL, ZERO, Block, ConeProgram
+
+Values = Floats | float
+# (columns, values) puts one entry in each row of a block; (rows, columns, values) is an incidence matrix.
+Term = tuple[Indices, Values] | tuple[Indices, Indices, Values]
+Rows = tuple[Sequence[Term], Values]
+
+
+def scaled(terms: Sequence[tuple[Indices, Values]], factor: Values) -> list[tuple[Indices, Values]]:
+    return [(columns, values * factor) for columns, values in terms]
+
+
+def summed(columns: Indices, values: Values) -> Term:
+    """A term that puts all its entries in the block's first row."""
+    return np.zeros(len(columns), np.int32), columns, values
+
+
+class Builder:
+    def __init__(self) -> None:
+        self.constant = 0.0
+        self.column_count = 0
+        self.row_count = 0
+        self._bounds: list[tuple[slice, Values, Values, bool]] = []
+        self._costs: list[tuple[Indices, Values, Values]] = []
+        self._triplets: list[tuple[Indices, Indices, Values]] = []
+        self._offsets: list[tuple[slice, Values, int]] = []
+        self._blocks: list[Block] = []
+
+    def variables(self, count: int, lower: Values = -np.inf, upper: Values = np.inf, integer: bool = False) -> Indices:
+        start, self.column_count = self.column_count, self.column_count + count
+        self._bounds.append((slice(start, start + count), lower, upper, integer))
+        return np.arange(start, start + count, dtype=np.int32)
+
+    def cost(self, columns: Indices, linear: Values, quadratic: Values = 0.0) -> None:
+        """Add linear·x + ½ quadratic·x² to the objective."""
+        self._costs.append((columns, linear, quadratic))
+
+    def zero(self, name: str, count: int, terms: Sequence[Term], offset: Values = 0.0) -> Indices:
+        """Rows terms + offset = 0. Returns their numbers."""
+        return self._add(name, ZERO, count, [(terms, offset)])
+
+    def nonnegative(self, name: str, count: int, terms: Sequence[Term], offset: Values = 0.0) -> Indices:
+        """Rows terms + offset ≥ 0. Returns their numbers."""
+        return self._add(name, NONNEGATIVE, count, [(terms, offset)])
+
+    def cones(self, name: str, count: int, head: Rows, *tails: Rows) -> Indices:
+        """Cones head ≥ ‖tails‖. Returns the numbers of the head rows."""
+        return self._add(name, HEAD, count, [head, *tails])
+
+    def squares_below(self, name: str, root: Indices, square: Indices, size: Values = 1.0) -> Indices:
+        """Cones root² ≤ square, best conditioned where |root| is near `size`."""
+        term = [(square, 1 / size)]
+        return self.cones(name, len(root), (term, size), ([(root, 2.0)], 0.0), (term, -size))
+
+    def _add(self, name: str, kind: int, count: int, parts: Sequence[Rows]) -> Indices:
+        start, width = self.row_count, len(parts)
+        self.row_count += count * width
+        first = np.arange(start, self.row_count, width, dtype=np.int32)
+        if count:
+            self._blocks.append(Block(name, kind, count, width))
+            for place, (terms, offset) in enumerate(parts):
+                rows = first + place if place else first
+                self._offsets.append((slice(start + place, self.row_count, width), offset, TAIL if place else kind))
+                for term in terms:
+                    self._triplets.append((rows, *term) if len(term) == 2 else (rows[term[0]], term[1], term[2]))
+        return first
+
+    def triplets(self) -> tuple[Indices, Indices, Floats]:
+        empty: Any = np.empty(0, np.int32)
+        rows = np.concatenate([empty, *(triplet[0] for triplet in self._triplets)], dtype=np.int32)
+        columns = np.concatenate([empty, *(triplet[1] for triplet in self._triplets)], dtype=np.int32)
+        values, start = np.empty(len(rows)), 0
+        for term_rows, _, term_values in self._triplets:
+            values[start : start + len(term_rows)] = term_values
+            start += len(term_rows)
+        return rows, columns, values
+
+    def finish(self) -> ConeProgram:
+        cost, quadratic, lower, upper = (np.zeros(self.column_count) for _ in range(4))
+        integer = np.zeros(self.column_count, bool)
+        for span, low, high, whole in self._bounds:
+            lower[span], upper[span], integer[span] = low, high, whole
+        for columns, linear, square in self._costs:
+            np.add.at(cost, columns, linear)
+            np.add.at(quadratic, columns, square)
+        offset, kinds = np.empty(self.row_count), np.empty(self.row_count, np.int8)
+        for span, values, kind in self._offsets:
+            offset[span], kinds[span] = values, kind
+        indptr, indices, data = compress_rows(*self.triplets(), self.row_count, self.column_count)
+        blocks = tuple(self._blocks)
+        return ConeProgram(
+            cost, quadratic, self.constant, lower, upper, integer, indptr, indices, data, offset, kinds, blocks
+        )

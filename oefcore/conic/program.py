@@ -1,0 +1,112 @@
+"""A cone program and its solution, as plain data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from oefcore.arrays import Array, Flags, Floats, Indices
+
+# Row kinds. A second-order cone is a HEAD row followed by TAIL rows: head >= norm(tails).
+ZERO, NONNEGATIVE, HEAD, TAIL = 0, 1, 2, 3
+
+
+class Block(NamedTuple):
+    """`count` constraints of one kind, each `width` consecutive rows."""
+
+    name: str
+    kind: int
+    count: int  # type: ignore[assignment]
+    width: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class ConeProgram:
+    """Minimise cost·x + ½ Σ quadratic·x² + constant, with A x + offset in the blocks' cones and x within bounds.
+
+    A is held as compressed rows. Duals y follow the Lagrangian objective - y·(A x + offset).
+    """
+
+    cost: Floats
+    quadratic: Floats
+    constant: float
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    indptr: Indices
+    indices: Indices
+    data: Floats
+    offset: Floats
+    kinds: Array
+    blocks: tuple[Block, ...]
+
+    @property
+    def matrix(self) -> sparse.csr_array:
+        return sparse.csr_array((self.data, self.indices, self.indptr), shape=(len(self.offset), len(self.cost)))
+
+    def objective(self, x: Floats) -> float:
+        return float(np.sum((self.cost + 0.5 * self.quadratic * x) * x) + self.constant)
+
+    def with_rows(self, name: str, kind: int, columns: Indices, values: Floats, offset: Floats) -> ConeProgram:
+        """A copy with one more linear block, whose rows all have the same number of entries."""
+        count, width = columns.shape
+        ends = self.indptr[-1] + width * np.arange(1, count + 1, dtype=np.int32)
+        return replace(
+            self,
+            indptr=np.concatenate([self.indptr, ends], dtype=np.int32),
+            indices=np.concatenate([self.indices, columns.ravel()], dtype=np.int32),
+            data=np.concatenate([self.data, values.ravel()]),
+            offset=np.concatenate([self.offset, offset]),
+            kinds=np.concatenate([self.kinds, np.full(count, kind, np.int8)]),
+            blocks=(*self.blocks, Block(name, kind, count)),
+        )
+
+
+def stack(programs: Sequence[ConeProgram]) -> ConeProgram:
+    """Independent programs side by side, as one."""
+    columns = np.cumsum([0] + [len(program.cost) for program in programs]).tolist()
+    entries = np.cumsum([0] + [len(program.data) for program in programs]).tolist()
+    joined = {
+        name: np.concatenate([getattr(program, name) for program in programs])
+        for name in ("cost", "quadratic", "lower", "upper", "integer", "data", "offset", "kinds")
+    }
+    ends = [program.indptr[1:] + shift for program, shift in zip(programs, entries, strict=False)]
+    return ConeProgram(
+        constant=sum(program.constant for program in programs),
+        indptr=np.concatenate([np.zeros(1, np.int32), *ends]),
+        indices=np.concatenate([program.indices + shift for program, shift in zip(programs, columns, strict=False)]),
+        blocks=tuple(block for program in programs for block in program.blocks),
+        **joined,
+    )
+
+
+class Status(Enum):
+    SOLVED = "solved"
+    INACCURATE = "solved to reduced accuracy"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    STOPPED = "stopped at a limit"
+    FAILED = "numerical trouble"
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a back end found. Without a point, `x` and `duals` are empty and `objective` is NaN."""
+
+    status: Status
+    x: Floats = field(default_factory=lambda: np.empty(0))
+    duals: Floats = field(default_factory=lambda: np.empty(0))
+    objective: float = np.nan
+    bound: float = -np.inf
+    reduced_cost: Floats = field(default_factory=lambda: np.empty(0))
+    violation: float = np.inf
+    iterations: int = 0
+
+    @property
+    def usable(self) -> bool:
+        return self.status in (Status.SOLVED, Status.INACCURATE)

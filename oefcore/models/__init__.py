@@ -1,0 +1,1 @@
+"""The equations: one short function per block. Nothing here knows a solver."""

@@ -1,0 +1,215 @@
+"""The upper level: dispatch costs and the branch-flow equations. docs/model.md gives the symbols."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from oefcore.arrays import Flags, Floats, Indices
+from oefcore.conic.builder import Builder, Values, scaled
+from oefcore.models.grid import Grid
+
+Terms = list[tuple[Indices, Values]]
+Branches = Indices | slice
+ALL = slice(None)
+_NONE = np.empty(0, np.int32)
+
+
+@dataclass
+class PowerColumns:
+    """Where the grid sits in a program. What a network model lacks is empty."""
+
+    injection: Indices
+    u: Indices
+    theta: Indices
+    p: Indices
+    q: Indices
+    current: Indices
+    p_balance: Indices
+    network_rows: slice
+
+
+def add_dispatch(builder: Builder, grid: Grid, lower: Floats | None = None, upper: Floats | None = None) -> Indices:
+    """The injections with their limits and costs."""
+    offer = grid.injections
+    columns = builder.variables(
+        len(offer.cost), offer.lower if lower is None else lower, offer.upper if upper is None else upper
+    )
+    builder.cost(columns, offer.cost, offer.quadratic)
+    builder.constant += offer.constant
+    if len(offer.curve):
+        curves, curve = np.unique(offer.curve, return_inverse=True)
+        size = np.zeros(len(curves))
+        np.maximum.at(size, curve, np.abs(offer.slope) + 1e-9)
+        height = builder.variables(len(curves))
+        builder.cost(height, size)
+        terms: Terms = [(height[curve], 1.0), (columns[offer.curve], -offer.slope / size[curve])]
+        builder.nonnegative("piecewise cost", len(curve), terms, -offer.intercept / size[curve])
+    return columns
+
+
+def add_power(
+    builder: Builder, grid: Grid, network: str, watched: Flags | None = None, flow_size: Values = 1.0
+) -> PowerColumns:
+    """The grid under one network model; "ac" leaves the loop rows to the caller.
+
+    Only `watched` branches get their limits. `flow_size` is a guess of each branch's flow, for conditioning alone.
+    """
+    injection, first_row = add_dispatch(builder, grid), builder.row_count
+    n, m = grid.bus_count, grid.branch_count
+    limited = np.arange(m) if watched is None else np.flatnonzero(watched)
+    free = np.where(grid.is_reference, 0.0, np.inf)
+    theta = _NONE if network == "relaxed" else builder.variables(n, -free, free)
+    if network == "dc":
+        flow = builder.variables(m, -grid.rating, grid.rating)
+        v = PowerColumns(injection, _NONE, theta, flow, _NONE, _NONE, _NONE, ALL)
+        dc_flow(builder, grid, v)
+        angle_differences(builder, grid, v, limited)
+    else:
+        u = builder.variables(n, grid.u_min, grid.u_max)
+        v = PowerColumns(injection, u, theta, builder.variables(m), builder.variables(m), builder.variables(m), _NONE, ALL)
+        bus_balance(builder, grid, v)
+        voltage_drop(builder, grid, v)
+        current_cone(builder, grid, v, flow_size)
+        ratings(builder, grid, v, limited)
+        (angle_differences if network == "ac" else angle_limits)(builder, grid, v, limited)
+    if network == "soc":
+        loops(builder, grid, v)
+    if network == "relaxed":
+        shared_products(builder, grid, v)
+        product_cuts(builder, grid, v, limited)
+    v.network_rows = slice(first_row, builder.row_count)
+    return v
+
+
+def series_product(grid: Grid, v: PowerColumns, of: Branches, real: Values, imaginary: Values) -> Terms:
+    """real·re + imaginary·im, where re + j·im is the product of the voltages across the series element."""
+    r, x = grid.r[of], grid.x[of]
+    return [(v.u[grid.end[of]], real), (v.p[of], real * r + imaginary * x), (v.q[of], real * x - imaginary * r)]
+
+
+def voltage_product(grid: Grid, v: PowerColumns, of: Branches, real: Values, imaginary: Values) -> Terms:
+    """real·Re W + imaginary·Im W, where W = V_from·conj(V_to)."""
+    cos, sin = grid.tap[of] * np.cos(grid.shift[of]), grid.tap[of] * np.sin(grid.shift[of])
+    return series_product(grid, v, of, real * cos + imaginary * sin, imaginary * cos - real * sin)
+
+
+def end_flows(grid: Grid, v: PowerColumns, of: Branches = ALL) -> tuple[Terms, Terms, Terms, Terms]:
+    """Active and reactive power into the branch at its from end, then at its to end."""
+    p, q, current, half = v.p[of], v.q[of], v.current[of], grid.charging[of] / 2
+    return (
+        [(p, 1.0), (current, grid.r[of])],
+        [(q, 1.0), (current, grid.x[of]), (v.u[grid.start[of]], -half / grid.tap[of] ** 2)],
+        [(p, -1.0)],
+        [(q, -1.0), (v.u[grid.end[of]], -half)],
+    )
+
+
+def bus_balance(builder: Builder, grid: Grid, v: PowerColumns) -> None:
+    p_from, q_from, p_to, q_to = end_flows(grid, v)
+    rows = [
+        builder.zero(
+            name,
+            grid.bus_count,
+            [
+                (bus, v.injection[variable], weight),
+                (v.u, shunt),
+                *((grid.start, columns, -values) for columns, values in at_from),
+                *((grid.end, columns, -values) for columns, values in at_to),
+            ],
+            -demand,
+        )
+        for name, (bus, variable, weight), shunt, at_from, at_to, demand in (
+            ("active balance", grid.injections.p_terms, -grid.g_shunt, p_from, p_to, grid.p_demand),
+            ("reactive balance", grid.injections.q_terms, grid.b_shunt, q_from, q_to, grid.q_demand),
+        )
+    ]
+    v.p_balance = rows[0]
+
+
+def voltage_drop(builder: Builder, grid: Grid, v: PowerColumns) -> None:
+    terms: Terms = [
+        (v.u[grid.start], 1 / grid.tap**2),
+        (v.u[grid.end], -1.0),
+        (v.p, -2 * grid.r),
+        (v.q, -2 * grid.x),
+        (v.current, -(grid.r**2 + grid.x**2)),
+    ]
+    builder.zero("voltage drop", grid.branch_count, terms)
+
+
+def current_cone(builder: Builder, grid: Grid, v: PowerColumns, flow_size: Values) -> None:
+    """P² + Q² ≤ l·u, on the branches whose current has any effect."""
+    lossy = (grid.r != 0) | (grid.x != 0)
+    of = ALL if lossy.all() else np.flatnonzero(lossy)
+    size = np.broadcast_to(flow_size, lossy.shape)[of]
+    current, u = (v.current[of], 1 / size), v.u[grid.end[of]]
+    tails = ([(v.p[of], 2.0)], 0.0), ([(v.q[of], 2.0)], 0.0), ([current, (u, -size)], 0.0)
+    builder.cones("current", len(size), ([current, (u, size)], 0.0), *tails)
+
+
+def ratings(builder: Builder, grid: Grid, v: PowerColumns, limited: Indices) -> None:
+    of = limited[np.isfinite(grid.rating[limited])]
+    p_from, q_from, p_to, q_to = end_flows(grid, v, of)
+    # As a share of the rating, so that the huge ones that stand for "none" do not swamp the solver's tolerances.
+    share = 1 / grid.rating[of]
+    for name, p, q in (("from rating", p_from, q_from), ("to rating", p_to, q_to)):
+        builder.cones(name, len(of), ([], 1.0), (scaled(p, share), 0.0), (scaled(q, share), 0.0))
+
+
+def angle_limits(builder: Builder, grid: Grid, v: PowerColumns, limited: Indices) -> None:
+    for name, limit, sign in (("angle min", grid.angle_min, -1.0), ("angle max", grid.angle_max, 1.0)):
+        of = limited[np.abs(limit[limited]) < np.pi / 2]
+        builder.nonnegative(name, len(of), voltage_product(grid, v, of, sign * np.tan(limit[of]), -sign))
+
+
+def angle_differences(builder: Builder, grid: Grid, v: PowerColumns, limited: Indices) -> None:
+    for name, limit, sign in (("angle min", grid.angle_min, -1.0), ("angle max", grid.angle_max, 1.0)):
+        of = limited[np.abs(limit[limited]) < 2 * np.pi]
+        builder.nonnegative(name, len(of), scaled(angle_across(grid, v, of), -sign), sign * limit[of])
+
+
+def angle_across(grid: Grid, v: PowerColumns, of: Branches = ALL) -> Terms:
+    return [(v.theta[grid.start[of]], 1.0), (v.theta[grid.end[of]], -1.0)]
+
+
+def loops(builder: Builder, grid: Grid, v: PowerColumns) -> None:
+    builder.zero("loops", grid.branch_count, [*angle_across(grid, v), (v.p, -grid.x), (v.q, grid.r)], -grid.shift)
+
+
+def dc_flow(builder: Builder, grid: Grid, v: PowerColumns) -> None:
+    bus, variable, weight = grid.injections.p_terms
+    terms = [(bus, v.injection[variable], weight), (grid.start, v.p, -1.0), (grid.end, v.p, 1.0)]
+    v.p_balance = builder.zero("active balance", grid.bus_count, terms, -grid.p_demand - grid.g_shunt)
+    builder.zero("dc flow", grid.branch_count, [*angle_across(grid, v), (v.p, -grid.x * grid.tap)], -grid.shift)
+
+
+def shared_products(builder: Builder, grid: Grid, v: PowerColumns) -> None:
+    """Parallel branches have one W; a branch listed the other way round has its conjugate."""
+    pair = np.minimum(grid.start, grid.end).astype(np.int64) * grid.bus_count + np.maximum(grid.start, grid.end)
+    _, first, group = np.unique(pair, return_index=True, return_inverse=True)
+    later = np.flatnonzero(first[group] != np.arange(len(pair)))
+    leader = first[group[later]]
+    turn = np.where(grid.start[later] == grid.start[leader], 1.0, -1.0)
+    unit = 1 / np.maximum(np.hypot(grid.r, grid.x)[[later, leader]].max(axis=0), 1e-4)
+    for name, own, other in (("shared Re W", (unit, 0.0), (-unit, 0.0)), ("shared Im W", (0.0, unit), (0.0, -turn * unit))):
+        terms = [*voltage_product(grid, v, later, *own), *voltage_product(grid, v, leader, *other)]
+        builder.zero(name, len(later), terms)
+
+
+def product_cuts(builder: Builder, grid: Grid, v: PowerColumns, limited: Indices) -> None:
+    """The two lifted cuts of Chen, Atamtürk and Oren, which keep |W| from shrinking inside voltage and angle limits."""
+    widest = np.maximum(np.abs(grid.angle_min), np.abs(grid.angle_max))
+    of = limited[((widest < np.pi / 2) & np.isfinite(grid.u_max[grid.start] + grid.u_max[grid.end]))[limited]]
+    i, j = grid.start[of], grid.end[of]
+    low, high = np.sqrt(grid.u_min), np.sqrt(grid.u_max)
+    span = low + high
+    middle, cosine = (grid.angle_max[of] + grid.angle_min[of]) / 2, np.cos((grid.angle_max[of] - grid.angle_min[of]) / 2)
+    aligned = voltage_product(grid, v, of, span[i] * span[j] * np.cos(middle), span[i] * span[j] * np.sin(middle))
+    spread = high[i] * high[j] - low[i] * low[j]
+    for name, corner, sign in (("upper product cut", high, 1.0), ("lower product cut", low, -1.0)):
+        terms = [*aligned, (v.u[i], -corner[j] * cosine * span[j]), (v.u[j], -corner[i] * cosine * span[i])]
+        builder.nonnegative(name, len(of), terms, sign * corner[i] * corner[j] * cosine * spread)
+
+
+def evaluate(terms: Terms, x: Floats) -> Floats:
+    return np.sum([values * x[columns] for columns, values in terms], axis=0)

@@ -1,0 +1,1 @@
+"""Result tables, their checks, reports and plots."""

@@ -1,0 +1,134 @@
+"""The Clarabel back end, with a presolve that drops fixed variables and idle rows."""
+
+from dataclasses import dataclass
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
+
+import clarabel
+import numpy as np
+
+from oefcore.arrays import Array, Floats, Indices
+from oefcore.conic.certificate import box_minimisers, certify
+from oefcore.conic.kernels import live_rows, standard_form
+from oefcore.conic.program import HEAD, NONNEGATIVE, ZERO, ConeProgram, Solution, Status
+from oefcore.solvers.base import Accuracy
+
+_STATUSES = {
+    "Solved": Status.SOLVED,
+    "AlmostSolved": Status.INACCURATE,
+    "PrimalInfeasible": Status.INFEASIBLE,
+    "DualInfeasible": Status.UNBOUNDED,
+    "MaxIterations": Status.STOPPED,
+    "MaxTime": Status.STOPPED,
+}
+# Iterative refinement doubles the time and is seldom needed, so it is the second attempt.
+_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {"iterative_refinement_enable": False},
+    {},
+    {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9, "equilibrate_enable": False},
+)
+
+
+@dataclass(frozen=True)
+class _Reduced:
+    arguments: tuple[Any, ...]
+    rows: Indices
+    columns: Indices
+    x: Floats
+    cost_scale: float
+
+
+def solve(program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL) -> Solution:
+    reduced = _presolve(program)
+    if isinstance(reduced, Status):
+        return Solution(reduced)
+    if not len(reduced.columns):
+        return certify(program, Status.SOLVED, reduced.x, np.zeros(len(program.offset)))
+    best = Solution(Status.FAILED)
+    for attempt in _ATTEMPTS[accuracy is Accuracy.PRICES :]:
+        solution = _attempt(program, reduced, accuracy, attempt)
+        if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return best if best.usable else solution
+        if solution.status is Status.SOLVED or _error(solution, reduced) < 10 * max(accuracy.value, 1e-10):
+            return solution
+        if _error(solution, reduced) <= _error(best, reduced):
+            best = solution
+    return best
+
+
+def _error(solution: Solution, reduced: _Reduced) -> float:
+    if not solution.usable:
+        return np.inf
+    gap = abs(solution.objective - solution.bound) / max(abs(solution.objective), reduced.cost_scale)
+    return max(solution.violation, gap / 10)
+
+
+def _attempt(program: ConeProgram, reduced: _Reduced, accuracy: Accuracy, changes: dict[str, Any]) -> Solution:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.presolve_enable = settings.chordal_decomposition_enable = False
+    settings.direct_solve_method = "qdldl"
+    settings.tol_feas = max(accuracy.value, 1e-10)
+    settings.tol_gap_abs = settings.tol_gap_rel = accuracy.value
+    for name, value in changes.items():
+        setattr(settings, name, value)
+    found = clarabel.DefaultSolver(*reduced.arguments, settings).solve()
+    status = _STATUSES.get(str(found.status), Status.FAILED)
+    if status not in (Status.SOLVED, Status.INACCURATE):
+        return Solution(status, bound=np.inf if status is Status.INFEASIBLE else -np.inf)
+    x, duals = reduced.x.copy(), np.zeros(len(program.offset))
+    x[reduced.columns] = found.x
+    duals[reduced.rows] = found.z[: len(reduced.rows)]
+    return certify(program, status, x, duals * reduced.cost_scale, found.iterations)
+
+
+def _presolve(program: ConeProgram) -> _Reduced | Status:
+    matrix, lower, upper = (program.indptr, program.indices, program.data), program.lower, program.upper
+    consistent, live, offset, used = live_rows(*matrix, program.offset, program.kinds, lower, upper)
+    if not consistent or (lower > upper).any():
+        return Status.INFEASIBLE
+    x = np.where(used, 0.0, box_minimisers(program.cost, program.quadratic, lower, upper))
+    if not np.isfinite(x).all():
+        return Status.UNBOUNDED
+    # Zero rows, then cones, then inequalities, which the bounds follow: two linear cones in all.
+    kinds = program.kinds
+    groups = [np.flatnonzero(live & chosen) for chosen in (kinds == ZERO, kinds >= HEAD, kinds == NONNEGATIVE)]
+    rows, columns = np.concatenate(groups), np.flatnonzero(used)
+    starts, row_of, values, right = standard_form(*matrix, offset, rows, columns, lower, upper)
+    heads = np.append(np.flatnonzero(kinds[groups[1]] == HEAD), len(groups[1]))
+    cones = [
+        clarabel.ZeroConeT(len(groups[0])),
+        *map(_cone, (heads[1:] - heads[:-1]).tolist()),
+        clarabel.NonnegativeConeT(len(right) - len(groups[0]) - len(groups[1])),
+    ]
+    cost, quadratic = program.cost[columns], program.quadratic[columns]
+    sizes = np.abs(cost) + quadratic
+    scale = float(np.exp(np.log(sizes[sizes > 0]).mean())) if sizes.any() else 1.0
+    scale = max(scale, 1e-3 * sizes.max(initial=0.0))
+    squared = np.flatnonzero(quadratic)
+    diagonal = np.concatenate([[0], np.cumsum(quadratic != 0)]), squared, quadratic[squared] / scale
+    arguments = (
+        _columns(*diagonal, len(columns)),
+        (cost / scale).tolist(),
+        _columns(starts, row_of, values, len(right)),
+        right.tolist(),
+        cones,
+    )
+    return _Reduced(arguments, rows, columns, x, scale)
+
+
+def _columns(starts: Array, rows: Array, values: Array, height: int) -> SimpleNamespace:
+    """The attributes that Clarabel reads from a CSC matrix. It copies lists several times faster than arrays."""
+    return SimpleNamespace(
+        indptr=starts.tolist(),
+        indices=rows.tolist(),
+        data=values.tolist(),
+        shape=(height, len(starts) - 1),
+        has_canonical_format=True,
+    )
+
+
+@cache
+def _cone(width: int) -> Any:
+    return clarabel.SecondOrderConeT(width)
