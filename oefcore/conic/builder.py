@@ -30,6 +30,7 @@ class Builder:
         self.column_count = 0
         self.row_count = 0
         self._bounds: list[tuple[slice, Values, Values, bool]] = []
+        self._overrides: list[tuple[Indices, Values, Values]] = []
         self._costs: list[tuple[Indices, Values, Values]] = []
         self._triplets: list[tuple[Indices, Indices, Values]] = []
         self._offsets: list[tuple[slice, Values, int]] = []
@@ -39,6 +40,10 @@ class Builder:
         start, self.column_count = self.column_count, self.column_count + count
         self._bounds.append((slice(start, start + count), lower, upper, integer))
         return np.arange(start, start + count, dtype=np.int32)
+
+    def bound(self, columns: Indices, lower: Values, upper: Values) -> None:
+        """Replace the bounds of variables."""
+        self._overrides.append((columns, lower, upper))
 
     def cost(self, columns: Indices, linear: Values, quadratic: Values = 0.0) -> None:
         """Add linear·x + ½ quadratic·x² to the objective."""
@@ -89,6 +94,8 @@ class Builder:
         integer = np.zeros(self.column_count, bool)
         for span, low, high, whole in self._bounds:
             lower[span], upper[span], integer[span] = low, high, whole
+        for columns, low, high in self._overrides:
+            lower[columns], upper[columns] = low, high
         for columns, linear, square in self._costs:
             np.add.at(cost, columns, linear)
             np.add.at(quadratic, columns, square)

@@ -48,6 +48,7 @@ class Grid:
     end: Indices
     r: Floats
     x: Floats
+    z: Floats  # |r + jx|, or 1 where that is zero
     charging: Floats
     tap: Floats
     shift: Floats
@@ -81,6 +82,7 @@ def grid_of(case: Case) -> Grid:
     demand = np.abs(buses.p_demand[on])
     base = 2 * float(demand.sum() / np.count_nonzero(demand)) if demand.any() else case.base_mva
     impedance = base / case.base_mva
+    r, x = branches.r[lines] * impedance, branches.x[lines] * impedance
     island = bus[topology.island[on]]
     shed = np.flatnonzero((buses.p_demand[on] > 0) & (case.unserved_power_price is not None))
     unit_outputs = places(active["generators"])[rows["gas_units", "generator"][units]]
@@ -103,8 +105,9 @@ def grid_of(case: Case) -> Grid:
         u_max=buses.v_max[on] ** 2,
         start=bus[rows["branches", "from_bus"][lines]],
         end=bus[rows["branches", "to_bus"][lines]],
-        r=branches.r[lines] * impedance,
-        x=branches.x[lines] * impedance,
+        r=r,
+        x=x,
+        z=np.where((r == 0) & (x == 0), 1.0, np.sqrt(r * r + x * x)),
         charging=branches.b[lines] / impedance,
         tap=branches.tap[lines],
         shift=np.radians(branches.shift[lines]),

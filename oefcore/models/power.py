@@ -12,6 +12,7 @@ Terms = list[tuple[Indices, Values]]
 Branches = Indices | slice
 ALL = slice(None)
 _NONE = np.empty(0, np.int32)
+_LOSS_SIZE = 0.3  # balances the two sides of the current cone; any positive value gives the same set
 
 
 @dataclass
@@ -23,7 +24,7 @@ class PowerColumns:
     theta: Indices
     p: Indices
     q: Indices
-    current: Indices
+    loss: Indices  # |z|·l: unlike l it stays near 1 on a loose cone, which halves the solver's iterations
     p_balance: Indices
     network_rows: slice
 
@@ -47,13 +48,8 @@ def add_dispatch(builder: Builder, grid: Grid, lower: Floats | None = None, uppe
     return columns
 
 
-def add_power(
-    builder: Builder, grid: Grid, network: str, watched: Flags | None = None, flow_size: Values = 1.0
-) -> PowerColumns:
-    """The grid under one network model; "ac" leaves the loop rows to the caller.
-
-    Only `watched` branches get their limits. `flow_size` is a guess of each branch's flow, for conditioning alone.
-    """
+def add_power(builder: Builder, grid: Grid, network: str, watched: Flags | None = None) -> PowerColumns:
+    """The grid under one network model; "ac" leaves the loop rows to the caller. Only `watched` branches get limits."""
     injection, first_row = add_dispatch(builder, grid), builder.row_count
     n, m = grid.bus_count, grid.branch_count
     limited = np.arange(m) if watched is None else np.flatnonzero(watched)
@@ -69,7 +65,7 @@ def add_power(
         v = PowerColumns(injection, u, theta, builder.variables(m), builder.variables(m), builder.variables(m), _NONE, ALL)
         bus_balance(builder, grid, v)
         voltage_drop(builder, grid, v)
-        current_cone(builder, grid, v, flow_size)
+        current_cone(builder, grid, v)
         ratings(builder, grid, v, limited)
         (angle_differences if network == "ac" else angle_limits)(builder, grid, v, limited)
     if network == "soc":
@@ -95,10 +91,10 @@ def voltage_product(grid: Grid, v: PowerColumns, of: Branches, real: Values, ima
 
 def end_flows(grid: Grid, v: PowerColumns, of: Branches = ALL) -> tuple[Terms, Terms, Terms, Terms]:
     """Active and reactive power into the branch at its from end, then at its to end."""
-    p, q, current, half = v.p[of], v.q[of], v.current[of], grid.charging[of] / 2
+    p, q, loss, z, half = v.p[of], v.q[of], v.loss[of], grid.z[of], grid.charging[of] / 2
     return (
-        [(p, 1.0), (current, grid.r[of])],
-        [(q, 1.0), (current, grid.x[of]), (v.u[grid.start[of]], -half / grid.tap[of] ** 2)],
+        [(p, 1.0), (loss, grid.r[of] / z)],
+        [(q, 1.0), (loss, grid.x[of] / z), (v.u[grid.start[of]], -half / grid.tap[of] ** 2)],
         [(p, -1.0)],
         [(q, -1.0), (v.u[grid.end[of]], -half)],
     )
@@ -132,19 +128,18 @@ def voltage_drop(builder: Builder, grid: Grid, v: PowerColumns) -> None:
         (v.u[grid.end], -1.0),
         (v.p, -2 * grid.r),
         (v.q, -2 * grid.x),
-        (v.current, -(grid.r**2 + grid.x**2)),
+        (v.loss, -(grid.r**2 + grid.x**2) / grid.z),
     ]
     builder.zero("voltage drop", grid.branch_count, terms)
 
 
-def current_cone(builder: Builder, grid: Grid, v: PowerColumns, flow_size: Values) -> None:
+def current_cone(builder: Builder, grid: Grid, v: PowerColumns) -> None:
     """P² + Q² ≤ l·u, on the branches whose current has any effect."""
     lossy = (grid.r != 0) | (grid.x != 0)
     of = ALL if lossy.all() else np.flatnonzero(lossy)
-    size = np.broadcast_to(flow_size, lossy.shape)[of]
-    current, u = (v.current[of], 1 / size), v.u[grid.end[of]]
-    tails = ([(v.p[of], 2.0)], 0.0), ([(v.q[of], 2.0)], 0.0), ([current, (u, -size)], 0.0)
-    builder.cones("current", len(size), ([current, (u, size)], 0.0), *tails)
+    loss, u, root = (v.loss[of], 1 / _LOSS_SIZE), v.u[grid.end[of]], 2 * np.sqrt(grid.z[of])
+    tails = ([(v.p[of], root)], 0.0), ([(v.q[of], root)], 0.0), ([loss, (u, -_LOSS_SIZE)], 0.0)
+    builder.cones("current", len(u), ([loss, (u, _LOSS_SIZE)], 0.0), *tails)
 
 
 def ratings(builder: Builder, grid: Grid, v: PowerColumns, limited: Indices) -> None:

@@ -1,0 +1,65 @@
+"""The clock, the threads and the progress record that a search shares."""
+
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+Listener = Callable[[float, int, float, float], None]  # seconds, nodes, best objective, bound
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Effort:
+    def __init__(self, time_limit: float, threads: int = 1, listener: Listener | None = None) -> None:
+        self.started = time.perf_counter()
+        self.time_limit, self.threads, self.listener = time_limit, threads, listener
+        self.interrupted = False
+        self.nodes = 0
+        self.history: list[tuple[float, float, float]] = []
+        self.phases: dict[str, float] = {}
+        self._deadline = self.started + time_limit
+        self._pool: ThreadPoolExecutor | None = None
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if self.interrupted else self._deadline - time.perf_counter()
+
+    @property
+    def spent(self) -> bool:
+        return self.seconds_left <= 0
+
+    def record(self, objective: float, bound: float) -> None:
+        if not self.history or self.history[-1][1:] != (objective, bound):
+            self.history.append((self.seconds, objective, bound))
+        if self.listener:
+            self.listener(self.seconds, self.nodes, objective, bound)
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.phases[name] = self.phases.get(name, 0.0) + time.perf_counter() - start
+
+    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """In threads, since the solvers release the interpreter lock. The outcome does not depend on their number."""
+        if self.threads < 2 or len(items) < 2:
+            return [function(item) for item in items]
+        self._pool = self._pool or ThreadPoolExecutor(self.threads)
+        return list(self._pool.map(function, items))
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)

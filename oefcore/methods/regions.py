@@ -1,0 +1,110 @@
+"""A part of one market's space: its relaxation, and how to split it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from oefcore.arrays import Floats, Indices
+from oefcore.conic.program import NONNEGATIVE, ConeProgram
+from oefcore.models.envelopes import Box, Relaxation
+
+
+class Cut(NamedTuple):
+    """payment - values·burn ≥ least, in money."""
+
+    values: Floats
+    least: float
+
+
+class Flaw(NamedTuple):
+    """Where a relaxed point departs most from an optimal clearing, and by how much money."""
+
+    size: float
+    pair: int  # or -1 for a product
+    column: int
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    relaxation: Relaxation
+    box: Box
+    cuts: tuple[Cut, ...] = ()
+
+    @cached_property
+    def program(self) -> ConeProgram:
+        return self._with_cuts(self.relaxation.program(self.box))
+
+    @cached_property
+    def outline(self) -> ConeProgram:
+        """The box and the cuts alone: far weaker, and nearly free."""
+        template = self.relaxation.template
+        rows = {name: getattr(template, name)[:0] for name in ("indices", "data", "offset", "kinds", "blocks")}
+        return self._with_cuts(replace(template, lower=self.box.lower, upper=self.box.upper, indptr=template.indptr[:1], **rows))
+
+    def _with_cuts(self, program: ConeProgram) -> ConeProgram:
+        if not self.cuts:
+            return program
+        v, money = self.relaxation.columns, self.relaxation.net.money
+        columns = np.tile(np.concatenate([v.payment, v.gas.burn]), (len(self.cuts), 1))
+        values = np.array([[1.0, *(-cut.values / money)] for cut in self.cuts])
+        return program.with_rows("payment cuts", NONNEGATIVE, columns, values, np.array([-cut.least / money for cut in self.cuts]))
+
+    def within(self, lower: Floats, upper: Floats) -> Region | None:
+        if (lower <= self.box.lower).all() and (upper >= self.box.upper).all():
+            return self
+        box = self.relaxation.box(np.maximum(lower, self.box.lower), np.minimum(upper, self.box.upper))
+        return box and Region(self.relaxation, box, self.cuts)
+
+    def with_cut(self, cut: Cut) -> Region:
+        return Region(self.relaxation, self.box, (*self.cuts, cut))
+
+    def flaw(self, x: Floats) -> Flaw:
+        v, net, pairs = self.relaxation.columns, self.relaxation.net, self.relaxation.pairs
+        slack = pairs.sign * (x[pairs.primal] - pairs.anchor)
+        flow, mu, z = x[v.gas.flow], x[v.mu], x[v.mu_flow]
+        friction = 2 * flow * np.abs(z - mu * flow) + np.abs(x[v.mu_flow_squared] - z * flow)
+        friction += mu * np.abs(x[v.flow_squared] - flow**2)
+        rising = net.sources.slope[net.sources.slope > 0] * np.abs(x[v.supply_squared] - x[v.sloped] ** 2)
+        columns = np.concatenate([pairs.primal, v.gas.flow, v.sloped])
+        sizes = np.concatenate([slack * x[pairs.dual], net.pipes.resistance * friction, rising])
+        sizes[(self.box.upper - self.box.lower)[columns] < 1e-7] = 0.0
+        worst = int(sizes.argmax())
+        return Flaw(float(sizes[worst]) * net.money, worst if worst < len(slack) else -1, int(columns[worst]))
+
+    def blind_flaw(self) -> Flaw:
+        """A place to split when no relaxed point is known."""
+        pairs, box = self.relaxation.pairs, self.box
+        undecided = np.flatnonzero((box.upper[pairs.dual] > 0) & (box.lower < box.upper)[pairs.primal])
+        wells = undecided[np.isin(pairs.primal[undecided], self.relaxation.columns.gas.supply)]
+        choice = next(iter([*wells, *undecided]), None)
+        return Flaw(0.0, -1, 0) if choice is None else Flaw(np.inf, int(choice), int(pairs.primal[choice]))
+
+    def split(self, flaw: Flaw, x: Floats | None) -> list[Region]:
+        """Parts that hold all the region's optimal clearings between them, but not the flawed point."""
+        (low, high), j = self.box[:2], flaw.column
+        first_high, second_low, second_high = high.copy(), low.copy(), high.copy()
+        if flaw.pair >= 0:
+            pairs = self.relaxation.pairs
+            first_high[pairs.dual[flaw.pair]] = 0.0
+            second_low[j] = second_high[j] = pairs.anchor[flaw.pair]
+        else:
+            assert x is not None
+            margin = (high[j] - low[j]) / 4 if high[j] - low[j] < np.inf else max(x[j] - low[j], 0.1) * 2
+            first_high[j] = second_low[j] = max(min(x[j], high[j] - margin), low[j] + margin)
+        return [part for part in (self.within(low, first_high), self.within(second_low, second_high)) if part]
+
+    def worth_tightening(self, x: Floats) -> Indices:
+        """The burns, and the flows whose range blurs a price."""
+        v, net = self.relaxation.columns, self.relaxation.net
+        width = np.minimum(self.box.upper - self.box.lower, 10.0)
+        blur = net.pipes.resistance * x[v.mu] * width[v.gas.flow]
+        groups = dict(y=v.gas.burn, w=v.gas.flow[blur > max(0.1 * blur.max(initial=0.0), 1e-6)], a=np.unique(v.price[net.units.node]), s=v.sloped)
+        columns = np.concatenate([groups[k] for k in TUNE['sel']])
+        return columns[width[columns] > 1e-4]
+import os
+TUNE=dict(sel='yas',after=8,again=.25,depth=3,own=200,log=0,share=.5)
+TUNE.update(eval('dict('+os.environ.get('TUNE','')+')'))
