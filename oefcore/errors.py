@@ -49,7 +49,7 @@ def require(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise SetupError(
-            f"{module.split('.')[0]} is not installed: run pip install '.[{extra}]' in oefcore's folder"
+            f"{error.name or module} is not installed: run pip install '.[{extra}]' in oefcore's folder"
         ) from error
 
 

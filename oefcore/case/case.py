@@ -101,9 +101,18 @@ class Case:
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a case is frozen: change a copy with replace(), changed() or scaled()")
 
+    def sizes(self) -> str:
+        """How many rows each table has, in words."""
+        return ", ".join(f"{len(getattr(self, name))} {name.replace('_', ' ')}" for name in LAYOUTS if len(getattr(self, name)))
+
     def __repr__(self) -> str:
-        sizes = [f"{len(getattr(self, name))} {name.replace('_', ' ')}" for name in LAYOUTS if len(getattr(self, name))]
-        return f"<Case {self.name}: {', '.join(sizes)}>"
+        return f"<Case {self.name}: {self.sizes()}>"
+
+
+def require_case(case: Any) -> Case:
+    if not isinstance(case, Case):
+        raise CaseError(f"expected a Case, as load_case returns, not a {type(case).__name__}")
+    return case
 
 
 def case_from_files(

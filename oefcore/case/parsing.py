@@ -52,7 +52,7 @@ def parse_table(source: Any, layout: Layout, file: str, faults: list[Fault], not
         cells = raw.get(column.name)
         if cells is None or np.isscalar(cells):
             cells = np.full(count, np.nan if cells is None else cells)
-        columns[column.name], problems = _ids(cells) if column.kind == "id" else _numbers(cells, column)
+        columns[column.name], problems = parse_ids(cells) if column.kind == "id" else _numbers(cells, column)
         keys = columns[layout.key]
         faults.extend(Fault(file, text, element_name(layout, keys, row), column.name) for row, text in problems)
     return Table(columns)
@@ -83,7 +83,7 @@ def positions(ids: Array, wanted: Array) -> Indices:
     return found
 
 
-def _ids(cells: Any) -> tuple[Array, list[tuple[int, str]]]:
+def parse_ids(cells: Any) -> tuple[Array, list[tuple[int, str]]]:
     if isinstance(cells, np.ndarray) and cells.ndim == 1 and cells.dtype.kind in "if":
         with np.errstate(invalid="ignore"):
             whole = cells.astype(np.int64)

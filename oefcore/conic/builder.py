@@ -1,6 +1,6 @@
 """Collects whole blocks of sparse triplets into a cone program."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,11 @@ class Builder:
     def cost(self, columns: Indices, linear: Values, quadratic: Values = 0.0) -> None:
         """Add linear·x + ½ quadratic·x² to the objective."""
         self._costs.append((columns, linear, quadratic))
+
+    def objective_so_far(self) -> Callable[[Floats], float]:
+        """The objective as it stands now, to be evaluated without what is added later."""
+        costs, constant = list(self._costs), self.constant
+        return lambda x: constant + sum(float(np.sum((c + q * x[columns] / 2) * x[columns])) for columns, c, q in costs)
 
     def zero(self, name: str, count: int, terms: Sequence[Term], offset: Values = 0.0) -> Indices:
         """Rows terms + offset = 0. Returns their numbers."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from oefcore.conic.builder import Builder
-from oefcore.conic.program import ConeProgram
+from oefcore.conic.program import ConeProgram, extend
 
 
 def with_linear_objective(program: ConeProgram) -> ConeProgram:
@@ -14,20 +14,8 @@ def with_linear_objective(program: ConeProgram) -> ConeProgram:
     if not len(squared):
         return program
     builder = Builder()
-    old = builder.variables(len(program.cost), program.lower, program.upper)
+    builder.variables(len(program.cost))
     square = builder.variables(len(squared))
-    builder.cost(old, program.cost)
     builder.cost(square, program.quadratic[squared] / 2)
     builder.squares_below("quadratic cost", squared, square)
-    added = builder.finish()
-    return replace(
-        added,
-        constant=program.constant,
-        integer=np.concatenate([program.integer, np.zeros(len(squared), bool)]),
-        indptr=np.concatenate([program.indptr, added.indptr[1:] + program.indptr[-1]]),
-        indices=np.concatenate([program.indices, added.indices]),
-        data=np.concatenate([program.data, added.data]),
-        offset=np.concatenate([program.offset, added.offset]),
-        kinds=np.concatenate([program.kinds, added.kinds]),
-        blocks=program.blocks + added.blocks,
-    )
+    return extend(replace(program, quadratic=np.zeros(len(program.cost))), builder.finish())

@@ -85,6 +85,13 @@ def stack(programs: Sequence[ConeProgram]) -> ConeProgram:
     )
 
 
+def extend(program: ConeProgram, addition: ConeProgram) -> ConeProgram:
+    """`program` with the rows and further variables of `addition`, whose first columns stand for the program's."""
+    own = len(program.cost)
+    further = {name: getattr(addition, name)[own:] for name in ("cost", "quadratic", "lower", "upper", "integer")}
+    return stack([program, replace(addition, indices=addition.indices - own, **further)])
+
+
 class Status(Enum):
     SOLVED = "solved"
     INACCURATE = "solved to reduced accuracy"

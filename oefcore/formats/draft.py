@@ -15,6 +15,7 @@ class Draft:
     faults: list[Fault] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     to_fill: list[str] = field(default_factory=list)
+    unpriced: list[str] = field(default_factory=list)  # wells
 
     def add(self, file: str, **parts: Any) -> None:
         self.parts.update(parts)

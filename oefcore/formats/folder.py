@@ -123,6 +123,8 @@ def _assemble(draft: Draft, sheets: dict[str, Sheet | None], options: dict[str, 
     readable = {name: sheet for name, sheet in sheets.items() if sheet}
     draft.faults += settle_decimals(list(readable.values()), options.get("decimal"))
     draft.parts.update({name: sheet.columns for name, sheet in readable.items()})
+    if "wells" in readable and (prices := readable["wells"].columns["price"]) and set(prices) <= {"0", 0}:
+        draft.left_out(draft.files["wells"], "every well's price is 0, so gas is free")
     has_power = "power" in options or any(name in sheets for name in POWER_TABLES)
     has_gas = any(name not in POWER_TABLES for name in sheets)
     needed = ["gas_nodes", "wells"] * has_gas + ["gas_units"] * (has_gas and has_power)

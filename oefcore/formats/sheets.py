@@ -101,11 +101,11 @@ def sheet_from_rows(rows: list[list[Any]], layout: Layout, file: str, separator:
     }
     for column in layout.columns:
         if column.kind == "id":
-            columns[column.name] = [_unprotect(cell) for cell in columns[column.name]]
+            columns[column.name] = [unprotect(cell) for cell in columns[column.name]]
     return Sheet(file, layout, separator, columns, lines)
 
 
-def _unprotect(cell: Any) -> Any:
+def unprotect(cell: Any) -> Any:
     return cell[1:] if isinstance(cell, str) and cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 

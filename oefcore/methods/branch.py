@@ -45,7 +45,7 @@ class MarketTree(Tree):
 
 
 class Search(Tree):
-    def __init__(self, incumbent: Incumbent, gap: float, effort: Effort) -> None:
+    def __init__(self, incumbent: Incumbent, gap: float, scale: float, effort: Effort) -> None:
         super().__init__(incumbent.markets, incumbent.dispatcher.solver, effort, effort.map)
         self.incumbent, self.gap = incumbent, gap
         self.relaxations = [Relaxation(market.net) for market in self.markets]
@@ -53,7 +53,7 @@ class Search(Tree):
         self._candidate: tuple[float, list[Clearing]] | None = None
         self._checked_at = 0
         self._checks: dict[bytes, int] = {}
-        self._scale = 0.0
+        self._scale = scale
 
     @property
     def tolerance(self) -> float:
@@ -73,20 +73,20 @@ class Search(Tree):
         if self._checks.get(_fingerprint(clearings), 0) < 4:
             self._candidate = estimate, clearings
 
-    def run(self, scale: float) -> None:
-        self._scale = scale
+    def run(self) -> None:
         boxes = [relaxation.whole_box() for relaxation in self.relaxations]
         if not all(boxes):
+            self.effort.record(self.best, np.inf)
             return
         self.plant([Region(relaxation, box) for relaxation, box in zip(self.relaxations, boxes, strict=True) if box])
-        while self.is_open and not self.effort.spent:
+        while self.is_open and not (self.effort.spent and self.solves):
             if self._check_is_due():
                 self._check()
             else:
                 self.advance()
             self.effort.nodes = self.solves
-            self.effort.record(self.best, min(self.bound, self.best))
-        if self._candidate and self._candidate[0] < self.best - self.tolerance / 5:
+            self.effort.record(self.best, self.bound)
+        if self._candidate and self._candidate[0] < self.best - self.tolerance / 5 and not self.effort.interrupted:
             self._check()
 
     def _check_is_due(self) -> bool:

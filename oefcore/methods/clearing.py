@@ -8,7 +8,7 @@ import numpy as np
 from oefcore.arrays import Flags, Floats, sum_at
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import HEAD, NONNEGATIVE, Solution
-from oefcore.models.gas import add_gas
+from oefcore.models.gas import GasFlow, add_gas
 from oefcore.models.gas_network import GasNetwork
 from oefcore.solvers.base import Accuracy, ConeSolver
 
@@ -132,26 +132,34 @@ class Clearing:
         return self.payment + float(slopes @ (burn - self.burn)) * self.market.net.money
 
     def node_prices(self) -> Floats:
-        """The dual of a node that no gas reaches is not unique; it gets the price of the first unit delivered there."""
-        net, v, x = self.market.net, self.market.columns, self.pricing.x
-        sources, pipes, links, count = net.sources, net.pipes, net.links, net.node_count
-        start, end = np.concatenate([pipes.start, links.start]), np.concatenate([pipes.end, links.end])
-        carried = np.abs(x[np.concatenate([v.flow, v.link_flow])])
-        busy = sum_at(start, carried, count) + sum_at(end, carried, count) + sum_at(sources.node, np.abs(x[v.supply]), count)
-        idle, duals = busy + np.abs(net.nodes.demand) < _NO_FLOW, self.pricing.duals[v.balance]
-        prices = np.where(idle, np.inf, duals)
-        spare = idle[sources.node] & (sources.upper > _NO_FLOW)
-        np.minimum.at(prices, sources.node[spare], sources.price[spare])
-        back = links.flow_min < 0
-        start, end = np.concatenate([start, links.end[back]]), np.concatenate([end, links.start[back]])
-        gain = np.concatenate([np.ones(len(pipes.row)), links.gain, np.ones(back.sum())])
-        feeds = idle[end] & (np.concatenate([pipes.flow_max, links.flow_max, -links.flow_min[back]]) > 0)
-        for _ in range(int(idle.sum())):
-            before = prices.copy()
-            np.minimum.at(prices, end[feeds], before[start[feeds]] / gain[feeds])
-            if np.array_equal(before, prices):
-                break
-        prices = np.where(idle, np.maximum(prices, duals), prices)
+        net, v = self.market.net, self.market.columns
+        prices = node_prices(net, GasFlow.read(v, self.pricing.x), self.pricing.duals[v.balance])
         if self.limited:
-            prices[net.units.node] = np.clip(prices[net.units.node], net.price_floor, net.price_cap)
-        return np.where(np.isfinite(prices), prices, np.nan)
+            at_units = np.nan_to_num(prices[net.units.node], nan=net.price_cap)
+            prices[net.units.node] = np.clip(at_units, net.price_floor, net.price_cap)
+        return prices
+
+
+def node_prices(net: GasNetwork, flow: GasFlow, duals: Floats) -> Floats:
+    """The duals, but a node that no gas reaches gets the price of the first unit delivered there, or NaN if none can be.
+
+    Any lower price would be a dual there too.
+    """
+    sources, pipes, links, count = net.sources, net.pipes, net.links, net.node_count
+    start, end = np.concatenate([pipes.start, links.start]), np.concatenate([pipes.end, links.end])
+    carried = np.abs(np.concatenate([flow.flow, flow.link_flow]))
+    busy = sum_at(start, carried, count) + sum_at(end, carried, count) + sum_at(sources.node, np.abs(flow.supply), count)
+    idle = busy + np.abs(net.nodes.demand) < _NO_FLOW
+    prices = np.where(idle, np.inf, duals)
+    spare = idle[sources.node] & (sources.upper > _NO_FLOW)
+    np.minimum.at(prices, sources.node[spare], sources.price[spare])
+    back = links.flow_min < 0
+    start, end = np.concatenate([start, links.end[back]]), np.concatenate([end, links.start[back]])
+    gain = np.concatenate([np.ones(len(pipes.row)), links.gain, np.ones(back.sum())])
+    feeds = idle[end] & (np.concatenate([pipes.flow_max, links.flow_max, -links.flow_min[back]]) > 0)
+    for _ in range(int(idle.sum())):
+        before = prices.copy()
+        np.minimum.at(prices, end[feeds], before[start[feeds]] / gain[feeds])
+        if np.array_equal(before, prices):
+            break
+    return np.where(np.isfinite(prices), np.maximum(prices, duals), np.nan)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from oefcore.arrays import Flags, Floats, Indices
-from oefcore.conic.builder import Builder
+from oefcore.conic.builder import Builder, Term
 from oefcore.conic.program import ConeProgram, Solution, Status
 from oefcore.methods.clearing import Clearing
 from oefcore.models.gas import GasColumns, add_gas
 from oefcore.models.gas_network import GasNetwork
 from oefcore.models.grid import Grid
-from oefcore.models.power import ALL, PowerColumns, add_power, angle_across, end_flows, evaluate, voltage_product
+from oefcore.models.power import PowerColumns, add_power, branch_angles, branch_loading, branch_products
 from oefcore.solvers.base import Accuracy, ConeSolver
 
 # Adds the gas side to a program, given the columns of the gas-fired units' output and the MW in one unit of it.
@@ -33,13 +33,18 @@ class Dispatch:
         return self.solution.x[self.power.injection]
 
 
-def joint_side(net: GasNetwork) -> GasSide:
-    """The gas networks at their well cost."""
+def burn_rows(builder: Builder, net: GasNetwork, v: GasColumns, outputs: Indices, base: float, *slack: Term) -> None:
+    """burn = heat_rate·p. The generators' own limits hold the burn."""
+    builder.bound(v.burn, -np.inf, np.inf)
+    builder.zero("burn", len(v.burn), [(outputs[net.units.place], net.units.burn_per_mw * base), (v.burn, -1.0), *slack])
+
+
+def joint_side(net: GasNetwork, priced: bool = True) -> GasSide:
+    """The gas networks, at their well cost or free of charge."""
 
     def attach(builder: Builder, outputs: Indices, base: float) -> list[GasColumns]:
-        v = add_gas(builder, net, net.nodes.flow_unit[net.sources.node] * net.price_unit)
-        builder.bound(v.burn, -np.inf, np.inf)  # the generators' own limits hold it
-        builder.zero("burn", len(v.burn), [(outputs[net.units.place], net.units.burn_per_mw * base), (v.burn, -1.0)])
+        v = add_gas(builder, net, net.source_money * priced)
+        burn_rows(builder, net, v, outputs, base)
         return [v]
 
     return attach
@@ -64,13 +69,11 @@ def held_side(clearings: Sequence[Clearing], rigid: bool, penalty: float) -> Gas
             x = clearing.flows.x if clearing.valid else clearing.pricing.x
             for new, old in ((v.supply, own.supply), (v.flow, own.flow), (v.link_flow, own.link_flow), (v.u, own.u)):
                 builder.bound(new[held[old]], x[old[held[old]]], x[old[held[old]]])
-            builder.bound(v.burn, -np.inf, np.inf)
             over, under = builder.variables(len(v.burn), 0.0), builder.variables(len(v.burn), 0.0)
             builder.cost(v.burn, (prices if slopes is None else slopes - 2 * prices) * net.money)
             builder.cost(over, (penalty + prices) * net.money)
             builder.cost(under, (penalty - prices) * net.money)
-            burned = (outputs[net.units.place], net.units.burn_per_mw * base)
-            builder.zero("burn", len(v.burn), [burned, (v.burn, -1.0), (over, -1.0), (under, 1.0)])
+            burn_rows(builder, net, v, outputs, base, (over, -1.0), (under, 1.0))
             columns.append(v)
         return columns
 
@@ -127,11 +130,8 @@ class Dispatcher:
     def _limit_use(self, dispatch: Dispatch) -> Floats:
         """By branch: 1 at its nearest limit, more beyond."""
         grid, v, x = self.grid, dispatch.power, dispatch.solution.x
-        p_from, q_from, p_to, q_to = (evaluate(terms, x) for terms in end_flows(grid, v))
-        loading = np.maximum(np.hypot(p_from, q_from), np.hypot(p_to, q_to)) / grid.rating
-        product = evaluate(voltage_product(grid, v, ALL, 1.0, 0.0), x) + 1j * evaluate(voltage_product(grid, v, ALL, 0.0, 1.0), x)
-        angle = evaluate(angle_across(grid, v), x) if self.network == "ac" else np.angle(product)
+        angle = branch_angles(grid, v, x, exact=self.network == "ac")
         span = np.minimum(grid.angle_max - grid.angle_min, 1.0)
         turning = 1 - 2 * np.minimum(grid.angle_max - angle, angle - grid.angle_min) / np.maximum(span, 1e-9)
-        loose = np.abs(product) ** 2 < 0.99 * x[v.u[grid.start]] * x[v.u[grid.end]]
-        return np.maximum(np.maximum(loading, turning), loose * 1.0)
+        loose = np.abs(branch_products(grid, v, x)) ** 2 < 0.99 * x[v.u[grid.start]] * x[v.u[grid.end]]
+        return np.maximum(np.maximum(branch_loading(grid, v, x), turning), loose * 1.0)

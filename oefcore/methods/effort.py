@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Self, TypeVar
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -22,6 +22,7 @@ class Effort:
         self.time_limit, self.threads, self.listener = time_limit, threads, listener
         self.interrupted = False
         self.nodes = 0
+        self.bound = -float("inf")  # the last one recorded, which outlives an interrupt
         self.history: list[tuple[float, float, float]] = []
         self.phases: dict[str, float] = {}
         self._deadline = self.started + time_limit
@@ -39,7 +40,12 @@ class Effort:
     def spent(self) -> bool:
         return self.seconds_left <= 0
 
+    def restart_clock(self) -> None:
+        """The time limit is the search's own."""
+        self._deadline = time.perf_counter() + self.time_limit
+
     def record(self, objective: float, bound: float) -> None:
+        self.bound = bound = min(bound, objective)
         if not self.history or self.history[-1][1:] != (objective, bound):
             self.history.append((self.seconds, objective, bound))
         if self.listener:
@@ -56,10 +62,19 @@ class Effort:
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """In threads, since the solvers release the interpreter lock. The outcome does not depend on their number."""
         if self.threads < 2 or len(items) < 2:
-            return [function(item) for item in items]
+            return in_turn(function, items)
         self._pool = self._pool or ThreadPoolExecutor(self.threads)
         return list(self._pool.map(function, items))
 
-    def close(self) -> None:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._deadline = -float("inf")  # so that workers stop
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
+
+
+def in_turn(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """`Effort.map` for code that already runs in one of its threads."""
+    return [function(item) for item in items]

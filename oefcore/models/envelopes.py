@@ -58,6 +58,9 @@ class Relaxation:
     def whole_box(self) -> Box | None:
         return self.box(self.template.lower, self.template.upper)
 
+    def untouched_box(self) -> Box:
+        return Box(self.template.lower, self.template.upper, np.ones(len(self._structure[3][0]), bool))
+
     def program(self, box: Box) -> ConeProgram:
         """Minimise the relaxed payment, in money."""
         v, template, rows = self.columns, self.template, self._rows

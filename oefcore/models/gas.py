@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +21,37 @@ class GasColumns:
     balance: Indices = field(init=False)  # rows
 
 
-def gas_variables(builder: Builder, net: GasNetwork, reversible: bool = False) -> GasColumns:
+class GasFlow(NamedTuple):
+    supply: Floats
+    flow: Floats
+    link_flow: Floats
+    u: Floats
+    burn: Floats
+
+    @classmethod
+    def read(cls, v: GasColumns, x: Floats) -> "GasFlow":
+        return cls(x[v.supply], x[v.flow], x[v.link_flow], x[v.u], x[v.burn])
+
+    def errors(self, net: GasNetwork) -> Floats:
+        """By pipe: the drop in squared pressure that its flow does not explain."""
+        pipes = net.pipes
+        return self.u[pipes.start] - self.u[pipes.end] - pipes.resistance * self.flow * np.abs(self.flow)
+
+    def gap(self, net: GasNetwork) -> float:
+        return float(np.abs(self.errors(net)).max(initial=0.0))
+
+    def within(self, net: GasNetwork, market: GasNetwork) -> "GasFlow":
+        """The part that lies in one of the network's markets."""
+        inside = net.nodes.market == market.nodes.market[0]
+        masks = (inside[net.sources.node], inside[net.pipes.start], inside[net.links.start], inside, inside[net.units.node])
+        return GasFlow(*(values[mask] for values, mask in zip(self, masks, strict=True)))
+
+
+def gas_variables(builder: Builder, net: GasNetwork) -> GasColumns:
     pipes = net.pipes
     return GasColumns(
         builder.variables(len(net.sources.row), net.sources.lower, net.sources.upper),
-        builder.variables(len(pipes.row), -pipes.flow_max if reversible else 0.0, pipes.flow_max),
+        builder.variables(len(pipes.row), 0.0, pipes.flow_max),
         builder.variables(len(net.links.row), net.links.flow_min, net.links.flow_max),
         builder.variables(net.node_count, net.nodes.u_min, net.nodes.u_max),
         builder.variables(len(net.units.row), net.units.lower, net.units.upper),
@@ -48,7 +75,7 @@ def supply_cost(builder: Builder, net: GasNetwork, v: GasColumns, weight: Values
 def cost_of(net: GasNetwork, supply: Floats) -> Floats:
     """What each source's supply costs, in money."""
     sources = net.sources
-    return (sources.price + sources.slope * supply / 2) * supply * net.nodes.flow_unit[sources.node] * net.price_unit
+    return (sources.price + sources.slope * supply / 2) * supply * net.source_money
 
 
 def node_balance(builder: Builder, net: GasNetwork, v: GasColumns, extra: Sequence[Term] = ()) -> None:

@@ -90,6 +90,11 @@ class GasNetwork:
         """The worth of one scaled flow at one scaled price, in a network that is a single market."""
         return float(self.nodes.flow_unit[0]) * self.price_unit
 
+    @property
+    def source_money(self) -> Floats:
+        """`money` by source, for any number of markets."""
+        return self.nodes.flow_unit[self.sources.node] * self.price_unit
+
     def markets(self) -> list[GasNetwork]:
         return [self._part(self.nodes.market == label) for label in np.unique(self.nodes.market)]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oefcore.arrays import Flags, Floats, Indices
+from oefcore.arrays import Array, Flags, Floats, Indices
 from oefcore.conic.builder import Builder, Values, scaled
 from oefcore.models.grid import Grid
 
@@ -208,3 +208,25 @@ def product_cuts(builder: Builder, grid: Grid, v: PowerColumns, limited: Indices
 
 def evaluate(terms: Terms, x: Floats) -> Floats:
     return np.sum([values * x[columns] for columns, values in terms], axis=0)
+
+
+def branch_flows(grid: Grid, v: PowerColumns, x: Floats) -> list[Floats]:
+    """The values of `end_flows` at a point."""
+    if not len(v.u):
+        return [x[v.p], np.zeros(len(v.p)), -x[v.p], np.zeros(len(v.p))]
+    return [evaluate(terms, x) for terms in end_flows(grid, v)]
+
+
+def branch_loading(grid: Grid, v: PowerColumns, x: Floats) -> Floats:
+    p_from, q_from, p_to, q_to = branch_flows(grid, v, x)
+    return np.maximum(np.hypot(p_from, q_from), np.hypot(p_to, q_to)) / grid.rating
+
+
+def branch_products(grid: Grid, v: PowerColumns, x: Floats) -> Array:
+    """W of each branch, complex."""
+    return evaluate(voltage_product(grid, v, ALL, 1.0, 0.0), x) + 1j * evaluate(voltage_product(grid, v, ALL, 0.0, 1.0), x)
+
+
+def branch_angles(grid: Grid, v: PowerColumns, x: Floats, exact: bool) -> Floats:
+    """The angle that limits apply to: that of the buses if `exact`, else that of W."""
+    return evaluate(angle_across(grid, v), x) if exact else np.angle(branch_products(grid, v, x))

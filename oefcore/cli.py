@@ -1,0 +1,156 @@
+"""The command line."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from oefcore import __version__
+from oefcore.api import solve
+from oefcore.case.case import Case
+from oefcore.errors import CaseError, CaseWarning, SetupError, require
+from oefcore.files import load_case, save_case
+from oefcore.formats.sources import bundled_cases, read_sources
+from oefcore.options import CHOICES, Options
+from oefcore.results.result import check_result_folder
+from oefcore.scenarios import read_scenarios
+from oefcore.studies import sweep
+
+_EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "failed": 4}
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # an id need not fit the terminal's code page
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", CaseWarning)  # they are printed once, plainly
+            return arguments.run(arguments)
+    except (CaseError, SetupError) as error:
+        print(f"oefcore: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("oefcore: interrupted" + "; the same command resumes the sweep" * (arguments.run is _sweep), file=sys.stderr)
+        return _INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("oefcore", description="Optimal energy flow in coupled power and gas systems.")
+    parser.add_argument("--version", action="version", version=f"oefcore {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: Any, purpose: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=purpose, description=purpose)
+        added.set_defaults(run=run)
+        return added
+
+    solving = command("solve", _solve, "solve one case")
+    solving.add_argument("--out", type=Path, metavar="DIR", help="write the result folder here")
+    sweeping = command("sweep", _sweep, "solve a case over load levels or scenarios")
+    sweeping.add_argument("--out", type=Path, metavar="DIR", required=True, help="write sweep.csv here, or resume")
+    sweeping.add_argument("--scenarios", type=Path, metavar="CSV", help="a row of changes for each point")
+    sweeping.add_argument("--scheduler", metavar="ADDRESS", help="run the points on this Dask cluster")
+    for side in ("power", "gas"):
+        solving.add_argument(f"--{side}-load", type=float, default=1.0, metavar="X", help=f"factor on all {side} demand")
+        sweeping.add_argument(f"--{side}-load", type=_levels, metavar="X,Y", help=f"factors on all {side} demand")
+    for added in (solving, sweeping):
+        added.add_argument("case", nargs="+", metavar="CASE", help="a bundled name, a case folder, or a system's files")
+        added.add_argument("--plot", action="store_true", help="also write figures to the output folder")
+        _add_options(added)
+    converting = command("convert", _convert, "turn files of other formats into a case folder")
+    converting.add_argument("files", nargs="+", metavar="FILE")
+    converting.add_argument("--out", type=Path, metavar="DIR", required=True)
+    command("cases", _cases, "list the bundled systems")
+    return parser
+
+
+def _add_options(parser: argparse.ArgumentParser) -> None:
+    for name, choices in CHOICES.items():
+        parser.add_argument(f"--{name}", choices=choices, default=choices[0], help="default: %(default)s")
+    for name, kind, purpose in (
+        ("gap", float, "relative gap at which to stop (default: %(default)s)"),
+        ("time_limit", float, "seconds of search (default: %(default)s)"),
+        ("resolution", int, "binaries per unit that misocp starts with (default: %(default)s)"),
+        ("threads", int, "threads of one search (default: all cores)"),
+    ):
+        parser.add_argument(f"--{name.replace('_', '-')}", type=kind, default=getattr(Options, name), metavar="N", help=purpose)
+
+
+def _levels(text: str) -> list[float]:
+    try:
+        return [float(level) for level in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected numbers between commas, as in 1,1.1, not {text!r}") from None
+
+
+def _options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {item.name: getattr(arguments, item.name) for item in fields(Options)}
+
+
+def _warn(case: Case) -> Case:
+    for note in case.warnings:
+        print(f"warning: {note}", file=sys.stderr)
+    return case
+
+
+def _plots(arguments: argparse.Namespace) -> Any:
+    """Checked before the work, so that a missing package costs no solve."""
+    if not arguments.plot:
+        return None
+    if not arguments.out:
+        raise CaseError("--plot needs --out, the folder for the figures")
+    return require("oefcore.plots", "plot")
+
+
+def _solve(arguments: argparse.Namespace) -> int:
+    plots = _plots(arguments)
+    case = _warn(load_case(arguments.case)).scaled(arguments.power_load, arguments.gas_load)
+    if arguments.out:
+        check_result_folder(arguments.out)
+    result = solve(case, **_options(arguments))
+    print(result)
+    if arguments.out:
+        result.save(arguments.out)
+    if plots:
+        plots.save_figures(case, result, arguments.out)
+    return _EXIT_CODES[result.status]
+
+
+def _sweep(arguments: argparse.Namespace) -> int:
+    plots, case = _plots(arguments), _warn(load_case(arguments.case))
+    scenarios = read_scenarios(arguments.scenarios) if arguments.scenarios else None
+    settings = {"scenarios": scenarios, "out": arguments.out, **_options(arguments)}
+    if arguments.scheduler:
+        try:
+            client = require("distributed", "dask").Client(arguments.scheduler)
+        except (OSError, ValueError) as error:
+            raise SetupError(f"no Dask scheduler answers at {arguments.scheduler}: {error}") from error
+        with client:
+            results = sweep(case, arguments.power_load, arguments.gas_load, executor=client.get_executor(pure=False), **settings)
+    else:
+        results = sweep(case, arguments.power_load, arguments.gas_load, **settings)
+    print(f"{results!r}\nwritten to {arguments.out / 'sweep.csv'}")
+    if plots:
+        plots.plot_sweep(results, arguments.out / "sweep.png")
+    return _EXIT_CODES["failed"] if any(result.status == "failed" for result in results) else 0
+
+
+def _convert(arguments: argparse.Namespace) -> int:
+    draft = read_sources(arguments.files)
+    case = _warn(draft.finish())
+    save_case(case, arguments.out)
+    print(f"wrote {arguments.out}: {case.sizes()}")
+    for item in draft.to_fill:
+        print(f"to fill in: {item}")
+    return 0
+
+
+def _cases(arguments: argparse.Namespace) -> int:
+    for name, folder in bundled_cases().items():
+        print(f"{name:<30} {load_case(folder).sizes()}")
+    return 0

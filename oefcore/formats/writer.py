@@ -1,0 +1,125 @@
+"""Writes tables and folders: whole or not at all."""
+
+import csv
+import io
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oefcore.case.case import Case
+from oefcore.case.schema import LAYOUTS, POWER_TABLES, Layout
+from oefcore.case.table import Table
+from oefcore.errors import CaseError, Fault, listing
+from oefcore.formats.folder import FORMAT
+from oefcore.formats.sheets import protect
+
+_USUAL_TABLES = ("buses", "generators", "branches", "gas_nodes", "pipes", "compressors", "wells", "gas_units")
+
+
+def csv_text(columns: Mapping[str, Any] | Table) -> str:
+    """Numbers keep every digit; NaN and open limits are empty cells; names cannot be taken for formulas."""
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(map(protect, columns))
+    writer.writerows(zip(*([_cell(value) for value in _plain(columns[name])] for name in columns), strict=True))
+    # Without the mark, Excel reads UTF-8 as the local code page.
+    return out.getvalue() if out.getvalue().isascii() else "\ufeff" + out.getvalue()
+
+
+def _plain(values: Any) -> list[Any]:
+    return values.tolist() if isinstance(values, np.ndarray) else list(values)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return protect(value)
+    if value is None or not np.isfinite(value):
+        return ""
+    return str(int(value)) if value == int(value) and abs(value) < 1e19 else repr(float(value))
+
+
+@contextmanager
+def staged_file(path: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` only if the block succeeds."""
+    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise CaseError(Fault(str(path), f"cannot be written: {error.strerror or error}")) from error
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def check_writable(folder: Path, names: Iterable[str], replacing: bool) -> None:
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise CaseError(Fault(str(folder), f"cannot be written: {nearest} is not a writable folder"))
+    wanted = {name.lower() for name in names}
+    taken = sorted(path for path in folder.iterdir() if path.name.lower() in wanted) if nearest == folder else []
+    if taken and (not replacing or any(path.is_dir() for path in taken)):
+        raise CaseError(Fault(str(folder), f"already holds {listing([path.name for path in taken])}; choose another folder"))
+
+
+def write_folder(folder: Path, files: Mapping[str, str], owned: Iterable[str], replacing: bool) -> None:
+    """Write `files`. `owned` names every file of this kind of folder: old ones go if `replacing`, or else stop it."""
+    owned = list(owned)
+    check_writable(folder, owned, replacing)
+    existed = folder.exists()
+    stage = (folder if existed else folder.absolute().parent) / f".{uuid.uuid4().hex}"
+    moves: list[tuple[Path, Path]] = []
+    try:
+        stage.mkdir(parents=True)
+        for name, text in files.items():
+            (stage / name).write_text(text, encoding="utf-8", newline="")
+        plan = [(stage, folder)]
+        if existed:
+            plan = [(folder / name, stage / f"{name}.old") for name in owned if (folder / name).exists()]
+            plan += [(stage / name, folder / name) for name in files]
+        for source, target in plan:
+            source.replace(target)
+            moves.append((source, target))
+    except BaseException as error:
+        for source, target in reversed(moves):
+            target.replace(source)
+        shutil.rmtree(stage, ignore_errors=True)
+        if isinstance(error, OSError):
+            raise CaseError(Fault(str(folder), f"cannot be written: {error.strerror or error}")) from error
+        raise
+    shutil.rmtree(stage, ignore_errors=True)
+
+
+def case_files(case: Case) -> dict[str, str]:
+    """The text of each file of the case's folder."""
+    has_power, has_gas = bool(len(case.buses)), bool(len(case.gas_nodes))
+    settings = {name: value for name, value in case._settings.items() if value is not None}
+    lines = [f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in {"format": FORMAT, **settings}.items()]
+    files = {"case.toml": "".join(lines)}
+    for name, layout in LAYOUTS.items():
+        table = getattr(case, name)
+        if len(table) or (name in _USUAL_TABLES and (has_power if name in POWER_TABLES else has_gas)):
+            files[f"{name}.csv"] = csv_text(_columns_in_use(table, layout))
+    return files
+
+
+def _columns_in_use(table: Table, layout: Layout) -> dict[str, Any]:
+    return {
+        column.name: table[column.name]
+        for column in layout.columns
+        if not column.optional
+        or column.name == "weymouth"
+        or not np.array_equal(table[column.name], np.full(len(table), column.default), equal_nan=True)
+    }
+
+
+def write_case(case: Case, folder: Path, overwrite: bool) -> None:
+    write_folder(folder, case_files(case), ["case.toml", *(f"{name}.csv" for name in LAYOUTS)], overwrite)

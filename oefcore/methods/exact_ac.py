@@ -1,0 +1,100 @@
+"""From a cone dispatch to one that satisfies the AC equations, by a sequence of cone solves."""
+
+import numpy as np
+
+from oefcore.arrays import Floats, sum_at, typical
+from oefcore.conic.builder import Builder
+from oefcore.methods.dispatch import Dispatch, Dispatcher, GasSide
+from oefcore.models.ac_physics import BranchData, branch_powers, outflows
+from oefcore.models.grid import Grid
+from oefcore.models.power import ALL, PowerColumns, angle_across, end_flows, evaluate, series_product
+from oefcore.methods.regions import TUNE
+
+MISMATCH_MVA = 5e-3
+_MOST_ROUNDS = 60
+
+
+def recover_ac(relaxed: Dispatcher, start: Dispatch, gas_side: GasSide) -> tuple[Dispatch | None, float]:
+    """The cheapest AC-feasible dispatch met, if any, and the least mismatch in MVA."""
+    grid = relaxed.grid
+    dispatcher = Dispatcher(grid, "ac", relaxed.solver)
+    dispatcher.watched = relaxed.watched
+    prices = np.abs(start.solution.duals[start.power.p_balance])
+    price = max(float(np.median(prices)), 0.01 * typical(grid.injections.cost))
+    weight = np.full(grid.branch_count, TUNE.get('w0', 0.1) * price)
+    point, slip_price, best = start, 0.0, None
+    least_mismatch = last_mismatch = last_cost = best_cost = np.inf
+    for _ in range(_MOST_ROUNDS):
+        builder, v, gas = dispatcher.assemble(gas_side)
+        own_cost = builder.objective_so_far()
+        penalise_loose_cones(builder, grid, v, point, weight)
+        linearised_loops(builder, grid, v, point, slip_price)
+        program = builder.finish()
+        trial = Dispatch(program, dispatcher.solver(program), v, gas)
+        if not trial.solution.usable:
+            if TUNE['log']: print('  ', trial.solution.status)
+            if slip_price > 1e3 * price:
+                break
+            slip_price = max(10 * slip_price, 30 * price)
+            continue
+        point, within_limits = trial, dispatcher.watch(trial)
+        cost, mismatch = own_cost(point.solution.x), ac_mismatch(grid, point)
+        least_mismatch = min(least_mismatch, mismatch)
+        loose = cone_slack(grid, point) * grid.base > MISMATCH_MVA / 10
+        slipped = np.abs(point.solution.x[len(program.cost) - 2 * grid.branch_count :]).max(initial=0) * grid.base > MISMATCH_MVA / 10 if slip_price else False
+        if TUNE['log']: print(f'   cost {cost:.2f} mis {mismatch:.1e} loose {loose.sum()} {cone_slack(grid, point).max()*grid.base:.1e} slip {slip_price/price} {slipped} w {weight.max()/price:.1f} {weight.min()/price:.2f} it {point.solution.iterations} {point.solution.status.name} {point.solution.violation:.0e} lim {within_limits}')
+        if mismatch < MISMATCH_MVA and within_limits and point.solution.violation < 1e-6:
+            if cost < best_cost:
+                best, best_cost = point, cost
+            if last_cost - cost < TUNE.get('stop', 2e-5) * abs(cost):
+                break
+        weight[loose] = np.minimum(weight[loose] * TUNE.get('grow', 4), 1e5 * price)
+        if slipped:
+            slip_price = min(4 * slip_price, 1e5 * price)
+        elif not loose.any() and mismatch > max(MISMATCH_MVA, last_mismatch / 2):
+            weight = np.maximum(weight, 2 * weight.min())  # the angles swing to and fro: damp the steps
+        last_mismatch, last_cost = mismatch, cost
+    return best, least_mismatch
+
+
+def penalise_loose_cones(builder: Builder, grid: Grid, v: PowerColumns, point: Dispatch, weight: Floats) -> None:
+    """Charge for l above the tangent of (P² + Q²)/u at the point: zero only on a tight cone that has not moved."""
+    x, old = point.solution.x, point.power
+    p, q = x[old.p] / x[old.u[grid.end]], x[old.q] / x[old.u[grid.end]]
+    weight = weight * ((grid.r != 0) | (grid.x != 0))
+    builder.cost(v.loss, weight)
+    for columns, slope in ((v.p, -2 * p), (v.q, -2 * q), (v.u[grid.end], p * p + q * q)):
+        builder.cost(columns, weight * grid.z * slope)
+
+
+def linearised_loops(builder: Builder, grid: Grid, v: PowerColumns, point: Dispatch, slip_price: float) -> None:
+    """θ_from - θ_to - shift = atan2(im, re), linearised at the point. With a `slip_price` the rows may be missed."""
+    x, count = point.solution.x, grid.branch_count
+    re, im = (evaluate(series_product(grid, point.power, ALL, *part), x) for part in ((1.0, 0.0), (0.0, 1.0)))
+    size = np.maximum(re * re + im * im, 1e-6)
+    terms = [*angle_across(grid, v), *series_product(grid, v, ALL, im / size, -re / size)]
+    if slip_price:
+        for sign in (1.0, -1.0):
+            slip = builder.variables(count, 0.0)
+            builder.cost(slip, slip_price)
+            terms.append((slip, sign * grid.z))
+    builder.zero("loops", count, terms, -grid.shift - np.arctan2(im, re))
+
+
+def cone_slack(grid: Grid, point: Dispatch) -> Floats:
+    """The apparent power that each branch absorbs beyond what its flow explains."""
+    x, v = point.solution.x, point.power
+    slack = x[v.loss] - grid.z * (x[v.p] ** 2 + x[v.q] ** 2) / x[v.u[grid.end]]
+    return slack * ((grid.r != 0) | (grid.x != 0))
+
+
+def ac_mismatch(grid: Grid, point: Dispatch) -> float:
+    """The largest bus imbalance, in MVA, with the point's voltages in the AC equations."""
+    x, v, count = point.solution.x, point.power, grid.bus_count
+    branches = BranchData(grid.start, grid.end, grid.r + 1j * grid.x, grid.charging, grid.tap * np.exp(1j * grid.shift))
+    p_to, q_to = (evaluate(terms, x) for terms in end_flows(grid, v)[2:])
+    powers = branch_powers(branches, np.sqrt(x[v.u]) * np.exp(1j * x[v.theta]), p_to + 1j * q_to)
+    offer = grid.injections
+    p, q = (sum_at(bus, weight * point.injections[variable], count) for bus, variable, weight in (offer.p_terms, offer.q_terms))
+    net = p - grid.p_demand - grid.g_shunt * x[v.u] + 1j * (q - grid.q_demand + grid.b_shunt * x[v.u])
+    return float(np.abs(net - outflows(branches, *powers, count)).max()) * grid.base

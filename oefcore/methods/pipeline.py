@@ -1,0 +1,197 @@
+"""One solve from end to end: directions, the joint dispatch, the search, and the exact flows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from oefcore.arrays import Floats
+from oefcore.case.case import Case
+from oefcore.conic.builder import Builder
+from oefcore.conic.program import Status
+from oefcore.errors import listing
+from oefcore.methods.branch import Search
+from oefcore.methods.clearing import Clearing, Market, node_prices
+from oefcore.methods.diagnosis import cut_off_load, explain_gas, explain_infeasible, explain_price_limits
+from oefcore.methods.directions import add_transport, choose_directions, has_choices, transport_side
+from oefcore.methods.dispatch import Dispatch, Dispatcher, held_side, joint_side
+from oefcore.methods.effort import Effort
+from oefcore.methods.exact_ac import recover_ac
+from oefcore.methods.exact_gas import recover_gas
+from oefcore.methods.incumbent import MOST_VIOLATION, Incumbent
+from oefcore.methods.misocp import run_misocp
+from oefcore.methods.outcome import MarketOutcome, Outcome
+from oefcore.models.gas import GasFlow
+from oefcore.models.gas_network import GasNetwork, gas_network_of
+from oefcore.models.grid import Grid, grid_of
+from oefcore.options import Options
+from oefcore.solvers import BackEnd
+from oefcore.solvers.base import ConeSolver
+
+_DIRECTED = "prices, bound and gap hold for the directions chosen for two-way arcs (see each table's direction column)"
+
+
+def directed_network(case: Case, grid: Grid, solver: ConeSolver, burn: Floats | None = None) -> GasNetwork:
+    return gas_network_of(case, choose_directions(case, grid, solver, burn) if has_choices(case) else None)
+
+
+def clear_markets(case: Case, burn: Floats, solver: ConeSolver, effort: Effort) -> Outcome:
+    """The lower level alone. `burn` is in the case's units, by row of gas_units."""
+    grid, nominal = grid_of(case), gas_network_of(case)
+    scaled = burn[nominal.units.row] / nominal.nodes.flow_unit[nominal.units.node]
+    if message := cut_off_load(case, None, nominal):
+        return Outcome("infeasible", [message])
+    with effort.phase("solve"):
+        net = directed_network(case, grid, solver, scaled)
+        clearings = [Clearing(Market(part, solver), scaled[part.units.place], limited=False) for part in net.markets()]
+        if not all(effort.map(lambda clearing: clearing.valid, clearings)):
+            return _uncleared(case, net, scaled, clearings, solver)
+    bound = sum(clearing.flows.bound * clearing.market.net.money for clearing in clearings)
+    markets = _with_exact_flows([_cleared(clearing) for clearing in clearings], solver, effort)
+    return Outcome("", _price_limits_met(case, clearings, "is passed") + [_DIRECTED] * has_choices(case), bound, markets=markets)
+
+
+def _uncleared(case: Case, net: GasNetwork, burn: Floats, clearings: list[Clearing], solver: ConeSolver) -> Outcome:
+    statuses = {clearing.flows.status for clearing in clearings if not clearing.valid}
+    message = explain_gas(case, net, solver, burn)
+    if not message and Status.INFEASIBLE not in statuses:
+        return Outcome("failed", [f"the market could not be cleared: {listing(sorted(status.value for status in statuses))}"])
+    builder = Builder()
+    v, _ = add_transport(builder, case, gas_network_of(case), 0.0)
+    builder.bound(v.burn, burn, burn)
+    proven = not has_choices(case) or solver(builder.finish()).status is Status.INFEASIBLE
+    return _no_answer(message or "the gas network cannot carry this burn, by too little to name an element", proven)
+
+
+def _no_answer(message: str, proven: bool) -> Outcome:
+    if proven:
+        return Outcome("infeasible", [message])
+    return Outcome("failed", [message, "this is proven only for the directions chosen for two-way arcs"])
+
+
+class Pipeline:
+    def __init__(self, case: Case, options: Options, back_end: BackEnd, effort: Effort) -> None:
+        self.case, self.options, self.back_end, self.effort = case, options, back_end, effort
+        self.solver = back_end.cones
+        self.grid = grid_of(case)
+        self.dispatcher = Dispatcher(self.grid, "relaxed" if options.network == "ac" else options.network, self.solver)
+        self.remarks = [_DIRECTED] * has_choices(case)
+
+    def run(self) -> Outcome:
+        case, grid = self.case, self.grid
+        if message := cut_off_load(case, grid, gas_network_of(case)):
+            return Outcome("infeasible", [message])
+        with self.effort.phase("solve"):
+            net = directed_network(case, grid, self.solver)
+            joint = self.dispatcher.solve(joint_side(net))
+        if not joint.solution.usable or joint.solution.violation > MOST_VIOLATION:
+            return self._undispatched(net, joint)
+        return self._joint(net, joint) if self.options.pricing == "joint" else self._bi_level(net, joint)
+
+    def _undispatched(self, net: GasNetwork, joint: Dispatch) -> Outcome:
+        case, status = self.case, joint.solution.status
+        if status is Status.UNBOUNDED:
+            return Outcome("failed", ["the cost has no lower bound: a generator or well without limits can earn without end"])
+        message = explain_infeasible(case, self.grid, net, self.dispatcher.network, self.solver)
+        if status is not Status.INFEASIBLE:
+            return Outcome("failed", [f"the solver found neither a dispatch nor a proof ({status.value})", *[message] * bool(message)])
+        message = message or "the solver proved the case infeasible, but by too little to name an element"
+        undirected = has_choices(case) and self.dispatcher.solve(transport_side(case, gas_network_of(case)))
+        return _no_answer(message, not undirected or undirected.solution.status is Status.INFEASIBLE)
+
+    def _joint(self, net: GasNetwork, dispatch: Dispatch) -> Outcome:
+        bound = dispatch.solution.bound
+        if self.options.network == "ac":
+            with self.effort.phase("recover"):
+                exact, mismatch = recover_ac(self.dispatcher, dispatch, joint_side(net))
+            if not exact:
+                return _no_ac_point(mismatch, bound)
+            dispatch = exact
+        (v,), solution = dispatch.gas, dispatch.solution
+        whole = GasFlow.read(v, solution.x)
+        duals = solution.duals[v.balance] / (net.nodes.flow_unit * net.price_unit)
+        markets = []
+        for part in net.markets():
+            flow, inside = whole.within(net, part), net.nodes.market == part.nodes.market[0]
+            markets.append(MarketOutcome(part, node_prices(part, flow, duals[inside]), flow, flow))
+        return Outcome("", self.remarks, bound, self.grid, dispatch, _with_exact_flows(markets, self.solver, self.effort))
+
+    def _bi_level(self, net: GasNetwork, joint: Dispatch) -> Outcome:
+        effort = self.effort
+        markets = [Market(part, self.solver) for part in net.markets()]
+        coupled = [market for market in markets if len(market.net.units.row)]
+        with effort.phase("solve"):
+            incumbent = Incumbent(self.dispatcher, coupled, effort)
+            first = incumbent.consider(joint)
+            # A market without units adds its fixed well cost to the joint problem, and nothing to this one.
+            alone = [market.clear(np.empty(0)) for market in markets if market not in coupled]
+            if not first or not all(clearing.valid for clearing in alone):
+                return Outcome("failed", ["a gas market could not be cleared at the joint dispatch: numerical trouble"])
+            bound = self._search(incumbent, joint) if coupled else self._bound_without_gas(joint, bool(alone))
+        answer = incumbent.answer
+        if not answer and bound == np.inf:
+            return _no_answer(explain_price_limits(self.case, first.clearings), not has_choices(self.case))
+        if not answer:
+            reason = "the search ended without a dispatch whose gas prices lie within price_floor and price_cap"
+            return Outcome("failed", [reason, *self.remarks], bound)
+        if self.options.network == "ac":
+            with effort.phase("recover"):
+                exact, mismatch = recover_ac(self.dispatcher, answer.dispatch, held_side(answer.clearings, True, incumbent.penalty))
+                objective, clearings = incumbent.clear(exact.injections, thorough=True) if exact else (np.inf, [])
+                if exact and objective == np.inf:  # the held prices had to give, and beyond what the network carries
+                    exact, mismatch = recover_ac(self.dispatcher, exact, joint_side(net))
+                    objective, clearings = incumbent.clear(exact.injections, thorough=True) if exact else (np.inf, [])
+            if not exact or objective == np.inf:
+                return _no_ac_point(mismatch, bound)
+            answer = replace(answer, dispatch=exact, clearings=clearings)
+        flows = _with_exact_flows([_cleared(clearing) for clearing in answer.clearings + alone], self.solver, effort)
+        remarks = self.remarks + _price_limits_met(self.case, answer.clearings, "binds")
+        return Outcome("", remarks, bound, self.grid, answer.dispatch, flows)
+
+    def _bound_without_gas(self, joint: Dispatch, has_gas: bool) -> float:
+        return (self.dispatcher.solve(lambda *_: []) if has_gas else joint).solution.bound
+
+    def _search(self, incumbent: Incumbent, joint: Dispatch) -> float:
+        options, effort, scale = self.options, self.effort, abs(joint.solution.objective)
+        effort.restart_clock()
+        try:
+            if self.back_end.integers and options.method == "misocp":
+                run_misocp(incumbent, self.back_end.integers, options.resolution, options.gap, scale, effort)
+            else:
+                Search(incumbent, options.gap, scale, effort).run()
+            incumbent.settle_prices()
+        except KeyboardInterrupt:
+            effort.interrupted = True
+        if effort.spent and effort.bound < incumbent.objective - options.gap * abs(incumbent.objective):
+            self.remarks.append("the search was interrupted" if effort.interrupted else "the search reached its time limit")
+        effort.record(incumbent.objective, effort.bound)
+        return effort.bound
+
+
+def _no_ac_point(mismatch: float, bound: float) -> Outcome:
+    closest = f"the closest missed the AC equations by {mismatch:.3g} MVA" if mismatch < np.inf else "no round could be solved"
+    return Outcome("failed", [f"no AC-feasible dispatch that the gas markets can follow was found; {closest}"], bound)
+
+
+def _cleared(clearing: Clearing) -> MarketOutcome:
+    flow = GasFlow.read(clearing.market.columns, clearing.flows.x)
+    return MarketOutcome(clearing.market.net, clearing.node_prices(), flow, flow)
+
+
+def _with_exact_flows(markets: list[MarketOutcome], solver: ConeSolver, effort: Effort) -> list[MarketOutcome]:
+    with effort.phase("recover"):
+        return effort.map(lambda item: replace(item, exact=recover_gas(item.net, item.cleared, solver)), markets)
+
+
+def _price_limits_met(case: Case, clearings: list[Clearing], verb: str) -> list[str]:
+    remarks = []
+    for name, sign in (("price_cap", 1.0), ("price_floor", -1.0)):
+        nodes = []
+        for clearing in clearings:
+            net = clearing.market.net
+            # Prices come from a slightly smaller burn, so one that has risen to the cap reads a little below it.
+            margin = (1e-3 if clearing.is_curved else 1e-6) if clearing.limited else -1e-6
+            met = sign * (clearing.node_prices()[net.units.node] - getattr(net, name)) >= -margin
+            nodes += case.gas_nodes.id[net.nodes.row[np.unique(net.units.node[met])]].tolist()
+        if nodes:
+            remarks.append(f"{name} ({getattr(case, name):g}) {verb} at gas node {listing(nodes)}")
+    return remarks

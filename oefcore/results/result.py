@@ -1,0 +1,145 @@
+"""The result of a solve, and its folder."""
+
+import csv
+import io
+import json
+import os
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oefcore.case.parsing import parse_ids
+from oefcore.case.table import Table
+from oefcore.errors import CaseError, Fault
+from oefcore.formats.sheets import unprotect
+from oefcore.formats.text import read_text
+from oefcore.formats.writer import check_writable, csv_text, write_folder
+from oefcore.results.report import report
+
+FORMAT = 1
+COLUMNS = {
+    "buses": ("id", "voltage", "angle", "price", "unserved"),
+    "generators": ("id", "p", "q"),
+    "branches": ("id", "p_from", "q_from", "p_to", "q_to"),
+    "dc_lines": ("id", "p_from", "q_from", "p_to", "q_to"),
+    "gas_nodes": ("id", "pressure", "price", "unserved"),
+    "pipes": ("id", "flow", "direction", "weymouth_gap", "throttle"),
+    "compressors": ("id", "flow", "ratio", "fuel", "direction"),
+    "valves": ("id", "flow"),
+    "regulators": ("id", "flow", "ratio", "direction"),
+    "wells": ("id", "supply"),
+    "gas_units": ("generator", "p", "burn", "price", "payment"),
+    "history": ("seconds", "objective", "bound"),
+}
+_RARE_TABLES = ("dc_lines", "valves", "regulators", "history")
+_FILES = ["summary.json", *(f"{name}.csv" for name in COLUMNS)]
+
+
+def _empty(name: str) -> Any:
+    return field(default=Table({column: np.empty(0) for column in COLUMNS[name]}))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The summary's fields, and a `Table` per kind of element. Without an answer the figures are None."""
+
+    status: str
+    message: str
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    generation_cost: float | None = None
+    gas_payment: float | None = None
+    well_cost: float | None = None
+    network: str | None
+    pricing: str
+    method: str | None
+    solver: str
+    seconds: float
+    ac_mismatch_mva: float | None = None
+    weymouth_gap: float | None = None
+    extra_well_cost: float | None = None
+    non_fuel_cost: float | None = None
+    unserved_cost: float | None = None
+    case: str = ""
+    gas_unit: str = ""
+    pressure_unit: str = ""
+    nodes: int = 0
+    timings: dict[str, float] = field(default_factory=dict)
+    buses: Table = _empty("buses")
+    generators: Table = _empty("generators")
+    branches: Table = _empty("branches")
+    dc_lines: Table = _empty("dc_lines")
+    gas_nodes: Table = _empty("gas_nodes")
+    pipes: Table = _empty("pipes")
+    compressors: Table = _empty("compressors")
+    valves: Table = _empty("valves")
+    regulators: Table = _empty("regulators")
+    wells: Table = _empty("wells")
+    gas_units: Table = _empty("gas_units")
+    history: Table = _empty("history")
+
+    def summary(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.name not in COLUMNS}
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write a result folder. An earlier result there is replaced; any other file of the same name stops it."""
+        tables = {name: getattr(self, name) for name in COLUMNS} if self.objective is not None else {}
+        files = {f"{name}.csv": csv_text(table) for name, table in tables.items() if len(table) or name not in _RARE_TABLES}
+        files["summary.json"] = json.dumps({**self.summary(), "format": FORMAT}, indent=2, allow_nan=False) + "\n"
+        write_folder(Path(folder), files, _FILES, _holds_a_result(Path(folder)))
+
+    def __repr__(self) -> str:
+        return report(self.summary(), self.gas_units)
+
+
+def check_result_folder(folder: Path) -> None:
+    """Raise now what saving there would raise after the solve."""
+    check_writable(folder, _FILES, _holds_a_result(folder))
+
+
+def _holds_a_result(folder: Path) -> bool:
+    try:
+        return not (folder / "case.toml").exists() and {"status", "format", "weymouth_gap"} <= set(_read_summary(folder))
+    except CaseError:
+        return False
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    text = read_text(folder / "summary.json").content
+    try:
+        return dict(json.loads(text))
+    except (ValueError, TypeError, RecursionError) as error:
+        raise CaseError(Fault("summary.json", f"is not a result summary: {error}")) from error
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Read a folder that `Result.save` wrote."""
+    folder = Path(folder)
+    summary = _read_summary(folder)
+    if (version := summary.pop("format", None)) != FORMAT:
+        raise CaseError(Fault("summary.json", f"is {version!r}, but this release reads format {FORMAT}", field="format"))
+    wanted = [name for name in COLUMNS if name not in _RARE_TABLES or (folder / f"{name}.csv").exists()]
+    tables = {name: _read_table(folder / f"{name}.csv", COLUMNS[name]) for name in wanted if summary.get("objective") is not None}
+    try:
+        return Result(**summary, **tables)
+    except TypeError as error:
+        raise CaseError(Fault("summary.json", f"is not a result summary: {error}")) from error
+
+
+def _read_table(path: Path, names: tuple[str, ...]) -> Table:
+    text = read_text(path).content
+    try:
+        rows = list(csv.DictReader(io.StringIO(text)))
+        return Table(
+            {
+                name: parse_ids([unprotect(row[name]) for row in rows])[0]
+                if name in ("id", "generator")
+                else np.array([row[name] if row[name] != "" else "nan" for row in rows], str).astype(float)
+                for name in names
+            }
+        )
+    except (KeyError, ValueError, csv.Error) as error:
+        raise CaseError(Fault(path.name, f"is not a result table with the columns {', '.join(names)}: {error}")) from error
