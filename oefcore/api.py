@@ -53,7 +53,10 @@ def solve_with(case: Case, options: Options, progress: bool | None) -> tuple[Res
     back_end = choose_back_end(options.solver, options.method == "misocp")
     if not case._topology.active["buses"].any():
         return clear_gas_market(case, solver="mosek" if back_end.name == "mosek" else "clarabel"), False
-    with search_progress(progress) as listener, Effort(options.time_limit, options.threads or core_count(), listener) as effort:
+    with (
+        search_progress(progress) as listener,
+        Effort(options.time_limit, options.threads or core_count(), listener) as effort,
+    ):
         outcome = Pipeline(case, options, back_end, effort).run()
     labels = {"network": options.network, "pricing": options.pricing, "method": options.method, "solver": back_end.name}
     return assemble_result(case, outcome, options.gap, effort, **labels), effort.interrupted
@@ -70,7 +73,9 @@ def clear_gas_market(case: Case, burn: Any = None, *, solver: str = "auto") -> R
         raise CaseError(f"{case.name} has no gas network to clear")
     with Effort(np.inf, core_count()) as effort:
         outcome = clear_markets(case, _checked_burn(case, burn), back_end.cones, effort)
-    return assemble_result(case, outcome, options.gap, effort, network=None, pricing="market", method=None, solver=back_end.name)
+    return assemble_result(
+        case, outcome, options.gap, effort, network=None, pricing="market", method=None, solver=back_end.name
+    )
 
 
 def _checked_burn(case: Case, burn: Any) -> Floats:
@@ -121,7 +126,9 @@ class Program:
         )
 
 
-def build(case: Case, *, network: str = "soc", pricing: str = "market", method: str = "branch", resolution: int = 10) -> Program:
+def build(
+    case: Case, *, network: str = "soc", pricing: str = "market", method: str = "branch", resolution: int = 10
+) -> Program:
     """The joint problem; or under market pricing the root relaxation (`branch`) or the paper's program (`misocp`)."""
     Options(network, pricing, method, resolution=resolution)
     if network == "ac":

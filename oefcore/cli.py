@@ -35,7 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"oefcore: {error}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:
-        print("oefcore: interrupted" + "; the same command resumes the sweep" * (arguments.run is _sweep), file=sys.stderr)
+        print(
+            "oefcore: interrupted" + "; the same command resumes the sweep" * (arguments.run is _sweep), file=sys.stderr
+        )
         return _INTERRUPTED
 
 
@@ -56,7 +58,9 @@ def _parser() -> argparse.ArgumentParser:
     sweeping.add_argument("--scenarios", type=Path, metavar="CSV", help="a row of changes for each point")
     sweeping.add_argument("--scheduler", metavar="ADDRESS", help="run the points on this Dask cluster")
     for side in ("power", "gas"):
-        solving.add_argument(f"--{side}-load", type=float, default=1.0, metavar="X", help=f"factor on all {side} demand")
+        solving.add_argument(
+            f"--{side}-load", type=float, default=1.0, metavar="X", help=f"factor on all {side} demand"
+        )
         sweeping.add_argument(f"--{side}-load", type=_levels, metavar="X,Y", help=f"factors on all {side} demand")
     for added in (solving, sweeping):
         added.add_argument("case", nargs="+", metavar="CASE", help="a bundled name, a case folder, or a system's files")
@@ -78,7 +82,9 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
         ("resolution", int, "binaries per unit that misocp starts with (default: %(default)s)"),
         ("threads", int, "threads of one search (default: all cores)"),
     ):
-        parser.add_argument(f"--{name.replace('_', '-')}", type=kind, default=getattr(Options, name), metavar="N", help=purpose)
+        parser.add_argument(
+            f"--{name.replace('_', '-')}", type=kind, default=getattr(Options, name), metavar="N", help=purpose
+        )
 
 
 def _levels(text: str) -> list[float]:
@@ -104,6 +110,7 @@ def _plots(arguments: argparse.Namespace) -> Any:
         return None
     if not arguments.out:
         raise CaseError("--plot needs --out, the folder for the figures")
+    require("matplotlib", "plot")
     return require("oefcore.plots", "plot")
 
 
@@ -116,8 +123,15 @@ def _solve(arguments: argparse.Namespace) -> int:
     print(result)
     if arguments.out:
         result.save(arguments.out)
-    if plots:
-        plots.save_figures(case, result, arguments.out)
+    if plots and result.objective is not None:
+        if len(result.pipes):
+            plots.plot_weymouth(result, arguments.out / "weymouth.png")
+        if len(result.history):
+            plots.plot_progress(result, arguments.out / "progress.png")
+        if len(result.gas_nodes):
+            plots.plot_network(case, result, arguments.out / "network.png")
+        else:
+            print("warning: the case has no gas network, so there is nothing to plot", file=sys.stderr)
     return _EXIT_CODES[result.status]
 
 
@@ -131,7 +145,9 @@ def _sweep(arguments: argparse.Namespace) -> int:
         except (OSError, ValueError) as error:
             raise SetupError(f"no Dask scheduler answers at {arguments.scheduler}: {error}") from error
         with client:
-            results = sweep(case, arguments.power_load, arguments.gas_load, executor=client.get_executor(pure=False), **settings)
+            results = sweep(
+                case, arguments.power_load, arguments.gas_load, executor=client.get_executor(pure=False), **settings
+            )
     else:
         results = sweep(case, arguments.power_load, arguments.gas_load, **settings)
     print(f"{results!r}\nwritten to {arguments.out / 'sweep.csv'}")

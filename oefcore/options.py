@@ -28,12 +28,18 @@ class Options:
     def __post_init__(self) -> None:
         rules = {name: (getattr(self, name) in known, f"one of {', '.join(known)}") for name, known in CHOICES.items()}
         rules["gap"] = isinstance(self.gap, Real) and 0 <= self.gap < float("inf"), "a finite number, 0 or more"
-        rules["time_limit"] = isinstance(self.time_limit, Real) and self.time_limit >= 0, "a number of seconds, 0 or more"
+        rules["time_limit"] = (
+            isinstance(self.time_limit, Real) and self.time_limit >= 0,
+            "a number of seconds, 0 or more",
+        )
         rules["resolution"] = (
             isinstance(self.resolution, Integral) and 1 <= self.resolution <= FINEST_RESOLUTION,
             f"a whole number from 1 to {FINEST_RESOLUTION}",
         )
-        rules["threads"] = self.threads is None or (isinstance(self.threads, Integral) and self.threads > 0), "1 or more"
+        rules["threads"] = (
+            self.threads is None or (isinstance(self.threads, Integral) and self.threads > 0),
+            "1 or more",
+        )
         faults = [
             Fault("", f"must be {need}, not {getattr(self, name)!r}", field=name)
             for name, (kept, need) in rules.items()

@@ -24,15 +24,25 @@ def list_scenarios(power_load: Any, gas_load: Any, scenarios: Any) -> list[Scena
     """Each scenario at each pair of load levels, with the gas load changing fastest."""
     try:
         columns = raw_columns(scenarios) if isinstance(scenarios, Mapping) or hasattr(scenarios, "columns") else None
-        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)] if columns else scenarios
-        base = [{}] if rows is None else [{str(key): _plain(value) for key, value in row.items() if value is not None} for row in rows]
+        rows = (
+            [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+            if columns
+            else scenarios
+        )
+        base = (
+            [{}]
+            if rows is None
+            else [{str(key): _plain(value) for key, value in row.items() if value is not None} for row in rows]
+        )
     except (TypeError, AttributeError, ValueError) as error:
         raise CaseError("scenarios must be a list of dicts, a dict of equally long lists or a DataFrame") from error
     levels = []
     for name, given in zip(LOADS, (power_load, gas_load), strict=True):
         if given is not None and any(name in row for row in base):
             raise CaseError(f"{name} is given both as a list of levels and in the scenarios")
-        values = given if isinstance(given, Iterable) and not isinstance(given, str) else [1.0 if given is None else given]
+        values = (
+            given if isinstance(given, Iterable) and not isinstance(given, str) else [1.0 if given is None else given]
+        )
         levels.append([_plain(value) for value in values])
     points = [{"power_load": power, "gas_load": gas, **row} for row, power, gas in product(base, *levels)]
     if not points:
@@ -74,7 +84,9 @@ def read_scenarios(path: Path) -> list[Scenario]:
     scenarios = []
     for number, row in enumerate(rows[1:], 1):
         if len(row) != len(header):
-            raise CaseError(Fault(path.name, f"has {len(row)} cells, but the header has {len(header)}", f"scenario {number}"))
+            raise CaseError(
+                Fault(path.name, f"has {len(row)} cells, but the header has {len(header)}", f"scenario {number}")
+            )
         scenario: Scenario = {key: cell.strip() for key, cell in zip(header, row, strict=True) if cell.strip()}
         for key in scenario.keys() - {"name"}:
             with contextlib.suppress(ValueError):  # the case's own checks name a bad value

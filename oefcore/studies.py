@@ -94,7 +94,12 @@ def sweep(
     with bar or nullcontext(), closing(_solved(case, [points[k] for k in missing], chosen, executor)) as solved:
         for number, value in solved:
             if isinstance(value, BaseException):
-                labels = {"network": chosen.network, "pricing": chosen.pricing, "method": chosen.method, "solver": solver}
+                labels = {
+                    "network": chosen.network,
+                    "pricing": chosen.pricing,
+                    "method": chosen.method,
+                    "solver": solver,
+                }
                 message = f"The point's worker was lost or raised {type(value).__name__}: {value}"
                 value = Result(status="failed", message=message, seconds=0.0, case=case.name, **labels)
             elif store:
@@ -147,16 +152,26 @@ class _Store:
 
     def __init__(self, folder: Path, case: Case, options: Options) -> None:
         self.folder = folder
-        chosen = {name: value if isinstance(value, str) else repr(float(value)) for name, value in asdict(options).items() if name != "threads"}
+        chosen = {
+            name: value if isinstance(value, str) else repr(float(value))
+            for name, value in asdict(options).items()
+            if name != "threads"
+        }
         identity = json.dumps({"format": 1, "case": _digest(case_files(case)), "options": chosen}, indent=2) + "\n"
         if not (folder / "sweep.json").is_file():
             check_writable(folder, ["sweep.csv", "points"], replacing=False)
             self.write("sweep.json", identity)
         elif read_text(folder / "sweep.json").content != identity:
-            raise CaseError(Fault(str(folder), "holds a sweep of another case or with other options; choose another folder"))
+            raise CaseError(
+                Fault(str(folder), "holds a sweep of another case or with other options; choose another folder")
+            )
 
     def _place(self, point: Scenario) -> Path:
-        return self.folder / "points" / _digest({key: float(value) if key in LOADS else value for key, value in point.items()})
+        return (
+            self.folder
+            / "points"
+            / _digest({key: float(value) if key in LOADS else value for key, value in point.items()})
+        )
 
     def load(self, point: Scenario) -> Result | None:
         try:

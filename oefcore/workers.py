@@ -11,7 +11,9 @@ _IN_FLIGHT = 512
 _TRIES_ALONE = 2
 
 
-def run_tasks(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], executor: Executor | None) -> Iterator[tuple[int, Any]]:
+def run_tasks(
+    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], executor: Executor | None
+) -> Iterator[tuple[int, Any]]:
     """Yield each task's number with its value, or with the exception that ended its last try.
 
     A dying worker takes a whole process pool down, and the pool cannot tell whose task was the cause. So each task

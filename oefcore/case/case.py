@@ -103,7 +103,9 @@ class Case:
 
     def sizes(self) -> str:
         """How many rows each table has, in words."""
-        return ", ".join(f"{len(getattr(self, name))} {name.replace('_', ' ')}" for name in LAYOUTS if len(getattr(self, name)))
+        return ", ".join(
+            f"{len(getattr(self, name))} {name.replace('_', ' ')}" for name in LAYOUTS if len(getattr(self, name))
+        )
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {self.sizes()}>"
@@ -142,7 +144,9 @@ def _fill(
 ) -> None:
     files = {**{table: table for table in LAYOUTS}, "settings": "settings", **files}
     unreadable = {fault.file for fault in faults}
-    settings = parse_settings({key: value for key, value in parts.items() if key not in LAYOUTS}, files["settings"], faults)
+    settings = parse_settings(
+        {key: value for key, value in parts.items() if key not in LAYOUTS}, files["settings"], faults
+    )
     parsed = {
         table: parse_table(parts.get(table), layout, files[table], faults, notes)
         for table, layout in LAYOUTS.items()

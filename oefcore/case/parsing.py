@@ -121,7 +121,9 @@ def _numbers(cells: Any, column: Column) -> tuple[Array, list[tuple[int, str]]]:
         unlimited = huge & (values < 0 if column.name.endswith("_min") else values > 0)
         values[unlimited] *= np.inf
         huge &= ~unlimited
-    problems += [(row, f"must be finite and within ±1e15, not {values[row]:g}") for row in np.flatnonzero(huge).tolist()]
+    problems += [
+        (row, f"must be finite and within ±1e15, not {values[row]:g}") for row in np.flatnonzero(huge).tolist()
+    ]
     values[huge] = np.nan
     return values, problems
 

@@ -37,7 +37,9 @@ def _defaulted(**defaults: float) -> list[Column]:
 
 
 def _optional(**defaults: float) -> list[Column]:
-    return [Column(name, "flag" if isinstance(value, bool) else "number", value, True) for name, value in defaults.items()]
+    return [
+        Column(name, "flag" if isinstance(value, bool) else "number", value, True) for name, value in defaults.items()
+    ]
 
 
 def _references(table: str, *names: str) -> list[Column]:

@@ -47,7 +47,9 @@ def parse_settings(given: Mapping[str, Any], file: str, faults: list[Fault]) -> 
             continue
         elif isinstance(SETTINGS[name], str):
             problem = "" if isinstance(value, str) and value.isprintable() else "must be one line of text"
-        elif isinstance(value, bool) or not isinstance(value, int | float | np.number) or not abs(value) < MAX_MAGNITUDE:
+        elif (
+            isinstance(value, bool) or not isinstance(value, int | float | np.number) or not abs(value) < MAX_MAGNITUDE
+        ):
             problem = f"must be a finite number, not {value!r}"
         elif value <= 0 and not name.startswith("price_"):
             problem = f"must be positive, not {value:g}"

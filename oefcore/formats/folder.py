@@ -24,7 +24,9 @@ def read_folder(folder: Path) -> Draft:
         raise CaseError(Fault(str(folder), f"cannot be read: {error.strerror}")) from error
     draft = Draft(folder.resolve().name, files={name: f"{name}.csv" for name in LAYOUTS})
     toml = next((path for path in files if path.name.lower() == "case.toml"), None)
-    tables = [path for path in files if path.suffix.lower() in (".csv", ".tsv", ".txt") and heading(path.stem) in LAYOUTS]
+    tables = [
+        path for path in files if path.suffix.lower() in (".csv", ".tsv", ".txt") and heading(path.stem) in LAYOUTS
+    ]
     books = [path for path in files if path.suffix.lower() == ".xlsx"]
     if len(books) == 1 and not tables:
         return read_book(read_bytes(books[0]), books[0], toml)
@@ -62,7 +64,9 @@ def read_book(data: bytes, path: Path, toml: Path | None = None) -> Draft:
         options = _take_settings(draft, _read_toml(toml), toml.name)
     else:
         options = {}
-        draft.left_out(path.name, "no sheet named case and no case.toml, so base_mva is 100 and prices have default limits")
+        draft.left_out(
+            path.name, "no sheet named case and no case.toml, so base_mva is 100 and prices have default limits"
+        )
     strays = [title for title, name in titles.items() if name not in LAYOUTS and title != own and book[title]]
     draft.left_out(path.name, "sheets that are not case tables were left out", strays)
     sheets: dict[str, Sheet | None] = {}
@@ -145,7 +149,11 @@ def _assemble(draft: Draft, sheets: dict[str, Sheet | None], options: dict[str, 
 def _add_power_file(draft: Draft, path: Path, clashing: list[str]) -> None:
     settings, stated = draft.files["settings"], draft.parts.get("base_mva")
     if clashing:
-        raise CaseError(Fault(settings, f"stands in for the power tables, yet {draft.files[clashing[0]]} exists", "", "power"))
+        raise CaseError(
+            Fault(settings, f"stands in for the power tables, yet {draft.files[clashing[0]]} exists", "", "power")
+        )
     read_power_file(path, draft)
     if stated not in (None, draft.parts["base_mva"]):
-        draft.left_out(settings, f"base_mva is left out: {path.name} is per unit on its own {draft.parts['base_mva']:g}")
+        draft.left_out(
+            settings, f"base_mva is left out: {path.name} is per unit on its own {draft.parts['base_mva']:g}"
+        )

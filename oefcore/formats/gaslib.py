@@ -61,7 +61,9 @@ class _Item:
         except ValueError:
             value = math.nan
         if math.isnan(value) or (positive and not 1e-12 < value < 1e12):
-            raise CaseError(Fault(self.file, f"{child.get('value')!r} is not a{' positive' * positive} number", self.name, tag))
+            raise CaseError(
+                Fault(self.file, f"{child.get('value')!r} is not a{' positive' * positive} number", self.name, tag)
+            )
         return value
 
     def bounds(self, tag: str, quantity: str, low: float, high: float) -> tuple[float, float]:
@@ -76,7 +78,9 @@ def add_gaslib(network: Element, file: str, scenario: tuple[Element, str] | None
     if not sources:
         raise CaseError(Fault(file, "has no source node, where the gas properties stand"))
     for node in nodes:
-        gas.add_node(id=node.id, pressure_min=node("pressureMin", "pressure"), pressure_max=node("pressureMax", "pressure"))
+        gas.add_node(
+            id=node.id, pressure_min=node("pressureMin", "pressure"), pressure_max=node("pressureMax", "pressure")
+        )
     if len({node("height", "length", 0.0) for node in nodes}) > 1:
         draft.left_out(file, "the nodes' heights are left out")
     for element in network.findall("connections/*"):
@@ -107,11 +111,18 @@ def _gas_properties(sources: list[_Item], gas: GasDraft) -> dict[str, float]:
         return fmean(values)
 
     temperature = mean("gasTemperature", "temperature")
-    middle = fmean(min(max(node["pressure_min"], 0) + max(node["pressure_max"], 0), 300) / 2 for node in gas.tables["gas_nodes"])
-    p, t = middle / mean("pseudocriticalPressure", "pressure"), temperature / mean("pseudocriticalTemperature", "temperature")
+    middle = fmean(
+        min(max(node["pressure_min"], 0) + max(node["pressure_max"], 0), 300) / 2 for node in gas.tables["gas_nodes"]
+    )
+    p, t = (
+        middle / mean("pseudocriticalPressure", "pressure"),
+        temperature / mean("pseudocriticalTemperature", "temperature"),
+    )
     z = 1 - 3.52 * p * math.exp(-2.26 * t) + 0.274 * p * p * math.exp(-1.878 * t)
     if z <= 0:
-        raise CaseError(Fault(gas.file, "the gas properties give no positive compressibility", field="pseudocriticalTemperature"))
+        raise CaseError(
+            Fault(gas.file, "the gas properties give no positive compressibility", field="pseudocriticalTemperature")
+        )
     speed = math.sqrt(z * 8314.46 / mean("molarMass", "molar mass") * temperature)
     return {"sound_speed": speed, "kg_per_gas_unit": 1000 * mean("normDensity", "density")}
 
@@ -129,9 +140,19 @@ def _add_connection(item: _Item, gas: GasDraft) -> None:
     if item.kind == "pipe":
         diameter, roughness = (item(tag, "length", positive=True) for tag in ("diameter", "roughness"))
         friction = max(2 * math.log10(diameter / roughness) + 1.138, 1e-6) ** -2  # Nikuradse
-        gas.add("pipes", "pipe", **arc, length=item("length", "length"), diameter=diameter, friction=friction, two_way=two_way)
+        gas.add(
+            "pipes",
+            "pipe",
+            **arc,
+            length=item("length", "length"),
+            diameter=diameter,
+            friction=friction,
+            two_way=two_way,
+        )
         for node in (start, end):
-            gas.limit_pressure(node, item.name, item("pressureMin", "pressure", 0.0), item("pressureMax", "pressure", math.inf))
+            gas.limit_pressure(
+                node, item.name, item("pressureMin", "pressure", 0.0), item("pressureMax", "pressure", math.inf)
+            )
     elif item.kind == "resistor" and (drag := item("dragFactor", "number", 0.0)):
         gas.add("pipes", "resistor", **arc, drag=drag, diameter=item("diameter", "length"), two_way=two_way)
     elif item.kind in ("resistor", "shortPipe", "valve"):
@@ -154,7 +175,8 @@ def _add_station(item: _Item, gas: GasDraft, arc: dict[str, Any], bypass: bool) 
     if item.kind == "controlValve":
         gas.add("regulators", item.kind, **arc, bypass=bypass)
         if item("pressureDifferentialMin", "difference", 0.0) or (
-            item("pressureDifferentialMax", "difference", math.inf) < gas.node(arc["from_node"], item.name)["pressure_max"]
+            item("pressureDifferentialMax", "difference", math.inf)
+            < gas.node(arc["from_node"], item.name)["pressure_max"]
         ):
             gas.omit("limits on the pressure difference are left out for", item.id)
     else:

@@ -77,7 +77,9 @@ class MatgasReader:
         self.script, self.draft, self.gas = script, draft, GasDraft(script.file)
         units = script.fields.get("units", "si")
         if not isinstance(units, str) or units.lower() != "si":
-            raise CaseError(Fault(script.file, "only 'si' is read; convert the file with GasModels first", field="units"))
+            raise CaseError(
+                Fault(script.file, "only 'si' is read; convert the file with GasModels first", field="units")
+            )
         self.per_unit = bool(script.matrix("is_per_unit", 1).any())
         self.pressure, self.length, flow = (
             script.number(f"base_{name}") if self.per_unit else 1.0 for name in ("pressure", "length", "flow")
@@ -95,10 +97,14 @@ class MatgasReader:
         others = [
             name
             for name, value in self.script.fields.items()
-            if name not in {*_COLUMNS, *extensions, "sources"} and not isinstance(value, str) and sum(map(len, value)) > 1
+            if name not in {*_COLUMNS, *extensions, "sources"}
+            and not isinstance(value, str)
+            and sum(map(len, value)) > 1
         ]
         self.draft.left_out(self.script.file, "tables that are not modelled were left out", others + self.script.strays)
-        self.gas.hand_to(self.draft, gas_unit="kg", pressure_unit="Pa", kg_per_gas_unit=1.0, sound_speed=self._sound_speed())
+        self.gas.hand_to(
+            self.draft, gas_unit="kg", pressure_unit="Pa", kg_per_gas_unit=1.0, sound_speed=self._sound_speed()
+        )
 
     def _sound_speed(self) -> float:
         number = self.script.number
@@ -116,7 +122,9 @@ class MatgasReader:
         names = named if comment.startswith("%column_names%") or named[:1] == ["id"] else usual.split()
         if len(value) and not names:
             raise CaseError(Fault(self.script.file, "needs a %column_names% line above it", field=table))
-        return [dict(zip(names, row, strict=False)) for row in (value.tolist() if isinstance(value, np.ndarray) else value)]
+        return [
+            dict(zip(names, row, strict=False)) for row in (value.tolist() if isinstance(value, np.ndarray) else value)
+        ]
 
     def _rows(self, table: str) -> Iterator[_Row]:
         rows, extra = self._cells(table, _COLUMNS[table]), self._cells(f"{table}_data", "")
@@ -162,7 +170,11 @@ class MatgasReader:
     def _pipes(self) -> None:
         for row in self._rows("pipe"):
             arc, two_way = self._arc(row)
-            size = {"diameter": row("diameter"), "length": row("length") * self.length, "friction": row("friction_factor")}
+            size = {
+                "diameter": row("diameter"),
+                "length": row("length") * self.length,
+                "friction": row("friction_factor"),
+            }
             self.gas.add("pipes", "pipe", **arc, **size, two_way=two_way)
             self._limit(row, "fr_junction", "p")
             self._limit(row, "to_junction", "p")
@@ -195,7 +207,9 @@ class MatgasReader:
             self.gas.add("compressors", "compressor", **arc, **ratios, two_way=kind == 0, bypass=kind == _BYPASS)
             self._limit(row, "fr_junction", "inlet_p")
             self._limit(row, "to_junction", "outlet_p")
-            self.gas.omit("power limits and operating costs are left out, and no fuel is burnt, for compressors", row.id)
+            self.gas.omit(
+                "power limits and operating costs are left out, and no fuel is burnt, for compressors", row.id
+            )
 
     def _well(self, row: _Row, name: str, low: float, high: float, price: str) -> None:
         limits = {"supply_min": low * self.flow, "supply_max": high * self.flow, "in_service": row("status", 1) != 0}
@@ -213,10 +227,18 @@ class MatgasReader:
     def _withdrawals(self, links: list[Link], link_file: str) -> None:
         deliveries = {row.id: row for row in self._rows("delivery")}
         if unknown := [link.delivery for link in links if link.delivery not in deliveries]:
-            raise CaseError([Fault(link_file, f"{self.script.file} has no such delivery", f"delivery {name}") for name in unknown])
-        self.draft.left_out(link_file, "links out of service are left out, of generators", [k.generator for k in links if not k.in_service])
+            raise CaseError(
+                [Fault(link_file, f"{self.script.file} has no such delivery", f"delivery {name}") for name in unknown]
+            )
+        self.draft.left_out(
+            link_file,
+            "links out of service are left out, of generators",
+            [k.generator for k in links if not k.in_service],
+        )
         if "generators" not in self.draft.parts:
-            self.draft.left_out(link_file, "there is no grid, so the links are left out, of generators", [k.generator for k in links])
+            self.draft.left_out(
+                link_file, "there is no grid, so the links are left out, of generators", [k.generator for k in links]
+            )
             links = []
         links = [link for link in links if link.in_service]
         for link in links:
@@ -245,7 +267,12 @@ class MatgasReader:
         if heat_rate == 0:
             self.gas.omit("links that burn nothing are left out, of generators", link.generator)
         else:
-            unit = {"generator": link.generator, "node": node, "heat_rate": heat_rate, "in_service": delivery("status", 1) != 0}
+            unit = {
+                "generator": link.generator,
+                "node": node,
+                "heat_rate": heat_rate,
+                "in_service": delivery("status", 1) != 0,
+            }
             self.draft.parts.setdefault("gas_units", []).append(unit)
             self.draft.files["gas_units"] = link_file
         if quadratic:

@@ -198,7 +198,11 @@ class _Interpreter:
         rows, columns = reader.subscripts(target.shape)
         reader.expect("=")
         value, shape = numeric(reader.expression()), (rows.size, columns.size)
-        if value.size != 1 and sorted(value.shape) != sorted(shape) if 1 in shape else value.shape not in (shape, (1, 1)):
+        if (
+            value.size != 1 and sorted(value.shape) != sorted(shape)
+            if 1 in shape
+            else value.shape not in (shape, (1, 1))
+        ):
             raise UnsupportedError("the sizes do not match")
         target[rows, columns] = value if value.size == 1 else value.reshape(shape)
         self.variables[name] = target

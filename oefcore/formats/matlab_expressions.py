@@ -109,7 +109,9 @@ class Evaluator:
             if sign.endswith("'"):
                 value = numeric(value).T
             else:
-                value = self._apply(sign, value, self._apply(self.accept("+", "-") or "+", scalar(0), self._atom(in_table)))
+                value = self._apply(
+                    sign, value, self._apply(self.accept("+", "-") or "+", scalar(0), self._atom(in_table))
+                )
         return value
 
     def _apply(self, sign: str, left: Value, right: Value) -> Floats:

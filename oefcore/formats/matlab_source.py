@@ -62,6 +62,7 @@ def _without_comment(line: str) -> tuple[str, bool]:
 
 def tokens(code: str) -> list[Token]:
     found = [
-        Token(match.lastgroup or "", match[match.lastgroup or 0], bool(match["space"])) for match in _TOKEN.finditer(code)
+        Token(match.lastgroup or "", match[match.lastgroup or 0], bool(match["space"]))
+        for match in _TOKEN.finditer(code)
     ]
     return [*found, Token("end", "", False), Token("end", "", False)]

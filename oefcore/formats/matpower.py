@@ -15,7 +15,19 @@ from oefcore.formats.text import decode, read_bytes
 
 _READ = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost"}
 # Labels and stored results: they say nothing of the physics or the costs.
-_DESCRIPTIVE = {"areas", "gentype", "genfuel", "order", "success", "et", "iterations", "f", "x", "bus_geo", "branch_length"}
+_DESCRIPTIVE = {
+    "areas",
+    "gentype",
+    "genfuel",
+    "order",
+    "success",
+    "et",
+    "iterations",
+    "f",
+    "x",
+    "bus_geo",
+    "branch_length",
+}
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _ISOLATED, _REFERENCE = 4, 3
 
@@ -109,7 +121,9 @@ def _add_costs(script: Script, generators: dict[str, Any], draft: Draft) -> list
                 for output, cost in values.reshape(-1, 2).tolist()
             ]
         elif values[:-3].any():
-            draft.faults.append(Fault(script.file, "a cost above the second degree is not modelled", element, "gencost"))
+            draft.faults.append(
+                Fault(script.file, "a cost above the second degree is not modelled", element, "gencost")
+            )
         elif len(values):
             polynomial[row, -len(values[-3:]) :] = values[-3:]
     generators.update(_columns(polynomial[:count], cost_quadratic=0, cost_linear=1))

@@ -53,16 +53,27 @@ def add_mpng_gas(script: Script, draft: Draft) -> None:
     draft.parts.update(gas_unit="MMSCF", pressure_unit="psia")
     for what, ids in (
         ("transport costs are left out for pipes", pipe_ids[pipe[:, 8] != 0]),
-        ("only the largest size of the flow is limited for pipes", pipe_ids[(pipe[:, 7] != 0) & (pipe[:, 7] != -pipe[:, 6])]),
+        (
+            "only the largest size of the flow is limited for pipes",
+            pipe_ids[(pipe[:, 7] != 0) & (pipe[:, 7] != -pipe[:, 6])],
+        ),
         ("operating costs are left out for compressors", comp_ids[comp[:, 13] != 0]),
         ("fuel is taken as at the largest ratio for compressors", comp_ids[burns]),
-        ("the constant and quadratic fuel terms are left out for compressors", comp_ids[burns & comp[:, [9, 11]].any(axis=1)]),
+        (
+            "the constant and quadratic fuel terms are left out for compressors",
+            comp_ids[burns & comp[:, [9, 11]].any(axis=1)],
+        ),
         ("the electric load is left out for compressors", comp_ids[~burns]),
         ("storage is left out at nodes", [f"{n:g}" for n in store[store[:, 1:].any(axis=1), 0]]),
-        ("fields that are not modelled were left out", [n for n in script.fields if n not in _READ and not n.endswith("names")]),
+        (
+            "fields that are not modelled were left out",
+            [n for n in script.fields if n not in _READ and not n.endswith("names")],
+        ),
     ):
         draft.left_out(file, what, ids)
-    draft.left_out(file, "the prices of unserved gas and of passing pressure limits are left out: demands and limits are firm")
+    draft.left_out(
+        file, "the prices of unserved gas and of passing pressure limits are left out: demands and limits are firm"
+    )
 
 
 def add_mpng_links(script: Script, draft: Draft) -> None:
@@ -70,7 +81,9 @@ def add_mpng_links(script: Script, draft: Draft) -> None:
     if "generators" in draft.parts:
         draft.add(script.file, gas_units={"generator": units[:, 0], "node": units[:, 1], "heat_rate": units[:, 2]})
     else:
-        links = [f"generator {generator:g} at node {node:g}, {rate:g} per MWh" for generator, node, rate in units[:, :3]]
+        links = [
+            f"generator {generator:g} at node {node:g}, {rate:g} per MWh" for generator, node, rate in units[:, :3]
+        ]
         draft.left_out(script.file, "there is no grid, so the links are left out", links)
     unused = [name for name, value in script.fields.items() if name not in ("version", "interc.term") and len(value)]
     draft.left_out(script.file, "one hour at the grid file's own demand is modelled, so these are left out", unused)

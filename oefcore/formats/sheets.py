@@ -77,7 +77,9 @@ def sheet_from_rows(rows: list[list[Any]], layout: Layout, file: str, separator:
         raise CaseError(Fault(file, f"has more than the limit of {MAX_COLUMNS} columns"))
     width = max(place for place, name in enumerate(names_found) if name) + 1
     faults = [
-        Fault(file, "the column appears twice" if column.name in names_found else "the column is missing", "", column.name)
+        Fault(
+            file, "the column appears twice" if column.name in names_found else "the column is missing", "", column.name
+        )
         for column in layout.columns
         if names_found.count(column.name) > 1 or (column.name not in names_found and not column.optional)
     ]
@@ -88,7 +90,9 @@ def sheet_from_rows(rows: list[list[Any]], layout: Layout, file: str, separator:
         if not filled:
             continue
         if filled[-1] >= len(names_found) or (separator and len(cells) < width):
-            hint = " (decimal commas need quotes, or semicolons between cells)" * (separator == "," and len(cells) > width)
+            hint = " (decimal commas need quotes, or semicolons between cells)" * (
+                separator == "," and len(cells) > width
+            )
             faults.append(Fault(file, f"has {len(cells)} cells, but the header has {width}{hint}", f"line {line}"))
         body.append(cells + [None] * (len(names_found) - len(cells)))
         lines.append(line)
@@ -117,7 +121,12 @@ def settle_decimals(sheets: list[Sheet], declared: str | None) -> list[Fault]:
     shown = [_marks_shown(sheet) for sheet in sheets]
     faults = []
     for sheet, own in zip(sheets, shown, strict=True):
-        alike = {mark for other, marks in zip(sheets, shown, strict=True) if other.separator == sheet.separator for mark in marks}
+        alike = {
+            mark
+            for other, marks in zip(sheets, shown, strict=True)
+            if other.separator == sheet.separator
+            for mark in marks
+        }
         marks = own if len(own) == 1 else {declared} if declared else own or alike
         faults += _rewrite(sheet, marks)
     return faults

@@ -41,7 +41,12 @@ def read_sources(sources: Sequence[Source]) -> Draft:
         if kind == "case" and len(sources) == 1:
             return content
         if kind == "case" or kind in found:
-            raise CaseError(Fault(file, "a whole case cannot be joined with other files" if kind == "case" else f"is a second {kind} file"))
+            raise CaseError(
+                Fault(
+                    file,
+                    "a whole case cannot be joined with other files" if kind == "case" else f"is a second {kind} file",
+                )
+            )
         found[kind] = content, file
     networks = [kind for kind in found if kind.endswith("network")]
     if len(networks) > 1:
@@ -70,7 +75,9 @@ def read_sources(sources: Sequence[Source]) -> Draft:
 def _note_what_is_lacking(draft: Draft, file: str) -> None:
     draft.left_out(file, "there is no price, so 0 stands in for it, for wells", draft.unpriced)
     if draft.unpriced:
-        draft.to_fill.append("wells.csv: the price of each well, now 0, and its supply limits if they are a fixed nomination")
+        draft.to_fill.append(
+            "wells.csv: the price of each well, now 0, and its supply limits if they are a fixed nomination"
+        )
     if "buses" not in draft.parts:
         draft.to_fill.append('for a coupled case, the grid: power = "grid.m" in case.toml, or the three power tables')
     if "gas_units" not in draft.parts:

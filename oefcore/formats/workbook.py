@@ -24,7 +24,11 @@ def read_workbook(data: bytes, file: str) -> dict[str, list[list[Any]]]:
     except Exception as error:  # openpyxl lets through whatever its zip and XML layers raise
         raise CaseError(Fault(file, f"is not a readable .xlsx workbook: {error}")) from error
     faults = [
-        Fault(f"{file}, sheet {title}", f"the formula {formula} has no saved value; save it from a spreadsheet", f"row {n}")
+        Fault(
+            f"{file}, sheet {title}",
+            f"the formula {formula} has no saved value; save it from a spreadsheet",
+            f"row {n}",
+        )
         for title, rows in values.items()
         for n, (row, written) in enumerate(zip(rows, formulas[title], strict=True), 1)
         for value, formula in zip(row, written, strict=True)

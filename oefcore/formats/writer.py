@@ -67,7 +67,9 @@ def check_writable(folder: Path, names: Iterable[str], replacing: bool) -> None:
     wanted = {name.lower() for name in names}
     taken = sorted(path for path in folder.iterdir() if path.name.lower() in wanted) if nearest == folder else []
     if taken and (not replacing or any(path.is_dir() for path in taken)):
-        raise CaseError(Fault(str(folder), f"already holds {listing([path.name for path in taken])}; choose another folder"))
+        raise CaseError(
+            Fault(str(folder), f"already holds {listing([path.name for path in taken])}; choose another folder")
+        )
 
 
 def write_folder(folder: Path, files: Mapping[str, str], owned: Iterable[str], replacing: bool) -> None:
@@ -102,7 +104,9 @@ def case_files(case: Case) -> dict[str, str]:
     """The text of each file of the case's folder."""
     has_power, has_gas = bool(len(case.buses)), bool(len(case.gas_nodes))
     settings = {name: value for name, value in case._settings.items() if value is not None}
-    lines = [f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in {"format": FORMAT, **settings}.items()]
+    lines = [
+        f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in {"format": FORMAT, **settings}.items()
+    ]
     files = {"case.toml": "".join(lines)}
     for name, layout in LAYOUTS.items():
         table = getattr(case, name)

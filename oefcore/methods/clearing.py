@@ -148,7 +148,9 @@ def node_prices(net: GasNetwork, flow: GasFlow, duals: Floats) -> Floats:
     sources, pipes, links, count = net.sources, net.pipes, net.links, net.node_count
     start, end = np.concatenate([pipes.start, links.start]), np.concatenate([pipes.end, links.end])
     carried = np.abs(np.concatenate([flow.flow, flow.link_flow]))
-    busy = sum_at(start, carried, count) + sum_at(end, carried, count) + sum_at(sources.node, np.abs(flow.supply), count)
+    busy = (
+        sum_at(start, carried, count) + sum_at(end, carried, count) + sum_at(sources.node, np.abs(flow.supply), count)
+    )
     idle = busy + np.abs(net.nodes.demand) < _NO_FLOW
     prices = np.where(idle, np.inf, duals)
     spare = idle[sources.node] & (sources.upper > _NO_FLOW)

@@ -47,10 +47,7 @@ def explain_infeasible(case: Case, grid: Grid, net: GasNetwork, network: str, so
             "the soc model has no solution, but the relaxed one has: the loop approximation is the likely cause. "
             'Try network="ac"'
         )
-    return (
-        _explain_power(case, grid, network, solver, None)
-        or _explain_power(case, grid, network, solver, net)
-    )
+    return _explain_power(case, grid, network, solver, None) or _explain_power(case, grid, network, solver, net)
 
 
 def explain_gas(case: Case, net: GasNetwork, solver: ConeSolver, burn: Floats | None = None) -> str:
@@ -73,8 +70,15 @@ def explain_gas(case: Case, net: GasNetwork, solver: ConeSolver, burn: Floats | 
         return ""
     parts = [
         f"{what} {amounts}"
-        for what, columns in (("demand and burn cannot be served at", short), ("the minimum supply cannot be taken away at", excess))
-        if (amounts := _amounts("node", ids, solution.x[columns] * nodes.flow_unit, unit, 1e-3 * solution.objective * nodes.flow_unit))
+        for what, columns in (
+            ("demand and burn cannot be served at", short),
+            ("the minimum supply cannot be taken away at", excess),
+        )
+        if (
+            amounts := _amounts(
+                "node", ids, solution.x[columns] * nodes.flow_unit, unit, 1e-3 * solution.objective * nodes.flow_unit
+            )
+        )
     ]
     troubled = np.isin(nodes.market, nodes.market[solution.x[short] + solution.x[excess] > 1e-3 * solution.objective])
     return f"gas network: {'; '.join(parts)}. {_binding(gas_limits(case, net, GasFlow.read(v, solution.x), troubled))}"
@@ -95,8 +99,15 @@ def _explain_pressures(case: Case, net: GasNetwork, solver: ConeSolver) -> str:
     pressure, ids = np.sqrt(solution.x[v.u]), case.gas_nodes.id[nodes.row]
     parts = [
         f"{name} is missed at {amounts}"
-        for name, miss in (("pressure_min", np.sqrt(nodes.u_min) - pressure), ("pressure_max", pressure - np.sqrt(nodes.u_max)))
-        if (amounts := _amounts("node", ids, miss * nodes.pressure_unit, case.pressure_unit, _SOME * nodes.pressure_unit))
+        for name, miss in (
+            ("pressure_min", np.sqrt(nodes.u_min) - pressure),
+            ("pressure_max", pressure - np.sqrt(nodes.u_max)),
+        )
+        if (
+            amounts := _amounts(
+                "node", ids, miss * nodes.pressure_unit, case.pressure_unit, _SOME * nodes.pressure_unit
+            )
+        )
     ]
     limits = gas_limits(case, net, GasFlow.read(v, solution.x), np.ones(count, bool), flows=False)
     return f"gas network: the pressure limits conflict even without flow: {'; '.join(parts)}. {_binding(limits)}"
@@ -108,22 +119,42 @@ def gas_limits(case: Case, net: GasNetwork, flow: GasFlow, within: Flags, flows:
     rate, found = f" {case.gas_unit}/h", []
     wells = (sources.row >= 0) & within[sources.node] & flows
     found += _at_limit(case, "wells", "supply_max", sources.row[wells & (flow.supply > sources.upper - _NEAR)], rate)
-    found += _at_limit(case, "wells", "supply_min", sources.row[wells & (flow.supply < sources.lower + _NEAR) & (sources.lower > 0)], rate)
-    found += _at_limit(case, "pipes", "flow_max", pipes.row[within[pipes.start] & (flow.flow > pipes.flow_max - _NEAR)], rate)
+    found += _at_limit(
+        case,
+        "wells",
+        "supply_min",
+        sources.row[wells & (flow.supply < sources.lower + _NEAR) & (sources.lower > 0)],
+        rate,
+    )
+    found += _at_limit(
+        case, "pipes", "flow_max", pipes.row[within[pipes.start] & (flow.flow > pipes.flow_max - _NEAR)], rate
+    )
     full = within[pipes.start] & (flow.errors(net) < _NEAR) & (flow.flow > 100 * _NEAR) & flows
     carried = flow.flow * nodes.flow_unit[pipes.start]
-    texts = [f"pipe {name} carries {amount:.6g}{rate}, all that its pressure drop allows" for name, amount in zip(case.pipes.id[pipes.row[full]], carried[full], strict=True)]
+    texts = [
+        f"pipe {name} carries {amount:.6g}{rate}, all that its pressure drop allows"
+        for name, amount in zip(case.pipes.id[pipes.row[full]], carried[full], strict=True)
+    ]
     found += [listing(texts, 5)] if texts else []
-    for field, on_it in (("pressure_min", flow.u < nodes.u_min + _NEAR), ("pressure_max", flow.u > nodes.u_max - _NEAR)):
+    for field, on_it in (
+        ("pressure_min", flow.u < nodes.u_min + _NEAR),
+        ("pressure_max", flow.u > nodes.u_max - _NEAR),
+    ):
         found += _at_limit(case, "gas_nodes", field, nodes.row[within & on_it], f" {case.pressure_unit}")
     inlet, outlet = flow.u[links.start], flow.u[links.end]
     for k, table in enumerate(LINK_TABLES):
         own = (links.table == k) & within[links.start]
-        found += _at_limit(case, table, "flow_max", links.row[own & (np.abs(flow.link_flow) > links.flow_max - _NEAR)], rate)
+        found += _at_limit(
+            case, table, "flow_max", links.row[own & (np.abs(flow.link_flow) > links.flow_max - _NEAR)], rate
+        )
         if table != "valves":
             own &= links.low < links.high
-            found += _at_limit(case, table, "ratio_max", links.row[own & (outlet + _NEAR > links.high * (inlet + 1e-300))], "")
-            found += _at_limit(case, table, "ratio_min", links.row[own & (links.low > 0) & (outlet < links.low * inlet + _NEAR)], "")
+            found += _at_limit(
+                case, table, "ratio_max", links.row[own & (outlet + _NEAR > links.high * (inlet + 1e-300))], ""
+            )
+            found += _at_limit(
+                case, table, "ratio_min", links.row[own & (links.low > 0) & (outlet < links.low * inlet + _NEAR)], ""
+            )
     return found
 
 
@@ -135,7 +166,12 @@ def _explain_power(case: Case, grid: Grid, network: str, solver: ConeSolver, net
     if dispatch.solution.objective < _SOME:
         return ""
     ids, least = case.buses.id[grid.bus_rows], 1e-3 * dispatch.solution.objective * grid.base
-    wording = ("demand cannot be served at", "MW"), ("generation cannot be taken away at", "MW"), ("reactive power is short at", "MVAr"), ("reactive power is in excess at", "MVAr")
+    wording = (
+        ("demand cannot be served at", "MW"),
+        ("generation cannot be taken away at", "MW"),
+        ("reactive power is short at", "MVAr"),
+        ("reactive power is in excess at", "MVAr"),
+    )
     parts = [
         f"{what} {amounts}"
         for (what, unit), values in zip(wording, dispatch.injections[own:].reshape(4, -1), strict=True)
@@ -143,7 +179,10 @@ def _explain_power(case: Case, grid: Grid, network: str, solver: ConeSolver, net
     ]
     limits = _power_limits(case, grid, dispatch)
     if net:
-        limits = gas_limits(case, net, GasFlow.read(dispatch.gas[0], dispatch.solution.x), np.ones(net.node_count, bool)) + limits
+        limits = (
+            gas_limits(case, net, GasFlow.read(dispatch.gas[0], dispatch.solution.x), np.ones(net.node_count, bool))
+            + limits
+        )
     return f"{'power system, for want of gas' if net else 'power system'}: {'; '.join(parts)}. {_binding(limits)}"
 
 
@@ -158,7 +197,10 @@ def _with_elastic_buses(grid: Grid) -> Grid:
 
     # Cheapest where the demand is, and slightly more so where it is large, so that ties name the overloaded bus.
     share = grid.p_demand / max(grid.p_demand.max(), 1e-9)
-    price = np.concatenate([np.where(grid.p_demand > 0, 1.05 - 0.05 * share, 2.0), np.full(n, 2.0), np.full(2 * n, 0.3)])
+    price = np.concatenate(
+        [np.where(grid.p_demand > 0, 1.05 - 0.05 * share, 2.0), np.full(n, 2.0), np.full(2 * n, 3.0)]
+    )
+    with_it = grid.q_demand / np.where(grid.p_demand > 0, grid.p_demand, np.inf)  # shedding keeps the power factor
     injections = Injections(
         np.append(offer.lower, np.zeros(4 * n)),
         np.append(offer.upper, np.full(4 * n, np.inf)),
@@ -166,7 +208,7 @@ def _with_elastic_buses(grid: Grid) -> Grid:
         np.zeros(own + 4 * n),
         0.0,
         extended(offer.p_terms, own),
-        extended(offer.q_terms, own + 2 * n),
+        tuple(map(np.append, extended(offer.q_terms, own + 2 * n), (bus[:n], own + bus[:n], with_it))),
         offer.curve[:0],
         offer.slope[:0],
         offer.intercept[:0],
@@ -180,11 +222,17 @@ def _power_limits(case: Case, grid: Grid, dispatch: Dispatch) -> list[str]:
     angle = branch_angles(grid, v, x, exact=not len(v.u))
     found += _at_limit(case, "branches", "angle_min", grid.branch_rows[angle < grid.angle_min + _NEAR], "°")
     found += _at_limit(case, "branches", "angle_max", grid.branch_rows[angle > grid.angle_max - _NEAR], "°")
-    for name, unit, span in (("p", " MW", slice(count)), ("q", " MVAr", slice(count, 2 * count)))[: 2 if len(v.u) else 1]:
+    for name, unit, span in (("p", " MW", slice(count)), ("q", " MVAr", slice(count, 2 * count)))[
+        : 2 if len(v.u) else 1
+    ]:
         value, low, high = dispatch.injections[span], offer.lower[span], offer.upper[span]
         movable = (low != 0) | (high != 0)
-        found += _at_limit(case, "generators", f"{name}_max", grid.generator_rows[movable & (value > high - _NEAR)], unit)
-        found += _at_limit(case, "generators", f"{name}_min", grid.generator_rows[movable & (value < low + _NEAR)], unit)
+        found += _at_limit(
+            case, "generators", f"{name}_max", grid.generator_rows[movable & (value > high - _NEAR)], unit
+        )
+        found += _at_limit(
+            case, "generators", f"{name}_min", grid.generator_rows[movable & (value < low + _NEAR)], unit
+        )
     if len(v.u):
         found += _at_limit(case, "buses", "v_min", grid.bus_rows[x[v.u] < grid.u_min + _NEAR], " pu")
         found += _at_limit(case, "buses", "v_max", grid.bus_rows[x[v.u] > grid.u_max - _NEAR], " pu")
@@ -199,9 +247,16 @@ def explain_price_limits(case: Case, joint: list[Clearing]) -> str:
         for name, burn, when, beyond in _extremes(clearing):
             free = Clearing(clearing.market, burn, limited=False)
             if free.pricing.usable and (outside := beyond(free.unit_prices)).any():
-                ids, prices = case.gas_nodes.id[net.nodes.row[net.units.node[outside]]], free.unit_prices[outside] * net.price_unit
-                nodes = listing([f"{price:.6g} at gas node {node}" for node, price in dict(zip(ids, prices, strict=True)).items()])
-                found.append(f"the price {name.split('_')[1]} is the cause: {name} is {getattr(case, name):g}, but {when} the price is {nodes}")
+                ids, prices = (
+                    case.gas_nodes.id[net.nodes.row[net.units.node[outside]]],
+                    free.unit_prices[outside] * net.price_unit,
+                )
+                nodes = listing(
+                    [f"{price:.6g} at gas node {node}" for node, price in dict(zip(ids, prices, strict=True)).items()]
+                )
+                found.append(
+                    f"the price {name.split('_')[1]} is the cause: {name} is {getattr(case, name):g}, but {when} the price is {nodes}"
+                )
                 break
     return "; ".join(found) or "no dispatch keeps the units' gas prices between price_floor and price_cap"
 
@@ -225,8 +280,16 @@ def _amounts(element: str, ids: np.ndarray, amounts: Floats, unit: str, least: F
 
 def _at_limit(case: Case, table: str, field: str, rows: Indices, unit: str) -> list[str]:
     data, element = getattr(case, table), LAYOUTS[table].element
-    return [listing([f"{element} {data.id[row]} at {field} {data[field][row]:g}{unit}" for row in rows], 5)] if len(rows) else []
+    return (
+        [listing([f"{element} {data.id[row]} at {field} {data[field][row]:g}{unit}" for row in rows], 5)]
+        if len(rows)
+        else []
+    )
 
 
 def _binding(limits: list[str]) -> str:
-    return f"Binding limits: {'; '.join(limits)}" if limits else "No limit binds: nothing leads there in the allowed directions"
+    return (
+        f"Binding limits: {'; '.join(limits)}"
+        if limits
+        else "No limit binds: nothing leads there in the allowed directions"
+    )

@@ -36,7 +36,9 @@ class Dispatch:
 def burn_rows(builder: Builder, net: GasNetwork, v: GasColumns, outputs: Indices, base: float, *slack: Term) -> None:
     """burn = heat_rate·p. The generators' own limits hold the burn."""
     builder.bound(v.burn, -np.inf, np.inf)
-    builder.zero("burn", len(v.burn), [(outputs[net.units.place], net.units.burn_per_mw * base), (v.burn, -1.0), *slack])
+    builder.zero(
+        "burn", len(v.burn), [(outputs[net.units.place], net.units.burn_per_mw * base), (v.burn, -1.0), *slack]
+    )
 
 
 def joint_side(net: GasNetwork, priced: bool = True) -> GasSide:

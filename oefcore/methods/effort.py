@@ -5,10 +5,11 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 Listener = Callable[[float, int, float, float], None]  # seconds, nodes, best objective, bound
 
 

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from oefcore.arrays import Floats, sum_at, typical
+from oefcore.arrays import Floats, Indices, sum_at, typical
 from oefcore.conic.builder import Builder
 from oefcore.methods.dispatch import Dispatch, Dispatcher, GasSide
 from oefcore.models.ac_physics import BranchData, branch_powers, outflows
 from oefcore.models.grid import Grid
 from oefcore.models.power import ALL, PowerColumns, angle_across, end_flows, evaluate, series_product
-from oefcore.methods.regions import TUNE
 
 MISMATCH_MVA = 5e-3
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 80
+_SETTLED = 5e-5  # a relative gain in cost that is not worth another round
+_GROWTH = 4.0
 
 
 def recover_ac(relaxed: Dispatcher, start: Dispatch, gas_side: GasSide) -> tuple[Dispatch | None, float]:
@@ -19,20 +20,20 @@ def recover_ac(relaxed: Dispatcher, start: Dispatch, gas_side: GasSide) -> tuple
     grid = relaxed.grid
     dispatcher = Dispatcher(grid, "ac", relaxed.solver)
     dispatcher.watched = relaxed.watched
-    prices = np.abs(start.solution.duals[start.power.p_balance])
-    price = max(float(np.median(prices)), 0.01 * typical(grid.injections.cost))
-    weight = np.full(grid.branch_count, TUNE.get('w0', 0.1) * price)
+    price = max(
+        float(np.median(np.abs(start.solution.duals[start.power.p_balance]))), 0.01 * typical(grid.injections.cost)
+    )
+    weight, ceiling, noise = np.full(grid.branch_count, 0.1 * price), 1e5 * price, MISMATCH_MVA / 10 / grid.base
     point, slip_price, best = start, 0.0, None
     least_mismatch = last_mismatch = last_cost = best_cost = np.inf
     for _ in range(_MOST_ROUNDS):
         builder, v, gas = dispatcher.assemble(gas_side)
         own_cost = builder.objective_so_far()
         penalise_loose_cones(builder, grid, v, point, weight)
-        linearised_loops(builder, grid, v, point, slip_price)
+        slip = linearised_loops(builder, grid, v, point, slip_price)
         program = builder.finish()
         trial = Dispatch(program, dispatcher.solver(program), v, gas)
         if not trial.solution.usable:
-            if TUNE['log']: print('  ', trial.solution.status)
             if slip_price > 1e3 * price:
                 break
             slip_price = max(10 * slip_price, 30 * price)
@@ -40,19 +41,21 @@ def recover_ac(relaxed: Dispatcher, start: Dispatch, gas_side: GasSide) -> tuple
         point, within_limits = trial, dispatcher.watch(trial)
         cost, mismatch = own_cost(point.solution.x), ac_mismatch(grid, point)
         least_mismatch = min(least_mismatch, mismatch)
-        loose = cone_slack(grid, point) * grid.base > MISMATCH_MVA / 10
-        slipped = np.abs(point.solution.x[len(program.cost) - 2 * grid.branch_count :]).max(initial=0) * grid.base > MISMATCH_MVA / 10 if slip_price else False
-        if TUNE['log']: print(f'   cost {cost:.2f} mis {mismatch:.1e} loose {loose.sum()} {cone_slack(grid, point).max()*grid.base:.1e} slip {slip_price/price} {slipped} w {weight.max()/price:.1f} {weight.min()/price:.2f} it {point.solution.iterations} {point.solution.status.name} {point.solution.violation:.0e} lim {within_limits}')
         if mismatch < MISMATCH_MVA and within_limits and point.solution.violation < 1e-6:
             if cost < best_cost:
                 best, best_cost = point, cost
-            if last_cost - cost < TUNE.get('stop', 2e-5) * abs(cost):
+            if last_cost - cost <= _SETTLED * abs(cost):
                 break
-        weight[loose] = np.minimum(weight[loose] * TUNE.get('grow', 4), 1e5 * price)
-        if slipped:
-            slip_price = min(4 * slip_price, 1e5 * price)
+        loose = cone_slack(grid, point) > noise
+        if loose.any():  # raise the neighbours too, or the slack only moves next door
+            tempted = np.where(loose, weight, np.minimum(worth_of_losses(grid, point), weight.max()))
+            weight = np.clip(_GROWTH * tempted, weight, ceiling)
+        if (point.solution.x[slip] > noise).any():
+            slip_price = min(_GROWTH * slip_price, ceiling)
         elif not loose.any() and mismatch > max(MISMATCH_MVA, last_mismatch / 2):
-            weight = np.maximum(weight, 2 * weight.min())  # the angles swing to and fro: damp the steps
+            weight = np.clip(
+                2 * weight.min(initial=ceiling), weight, ceiling
+            )  # the angles swing to and fro: damp the steps
         last_mismatch, last_cost = mismatch, cost
     return best, least_mismatch
 
@@ -67,18 +70,27 @@ def penalise_loose_cones(builder: Builder, grid: Grid, v: PowerColumns, point: D
         builder.cost(columns, weight * grid.z * slope)
 
 
-def linearised_loops(builder: Builder, grid: Grid, v: PowerColumns, point: Dispatch, slip_price: float) -> None:
-    """θ_from - θ_to - shift = atan2(im, re), linearised at the point. With a `slip_price` the rows may be missed."""
+def linearised_loops(builder: Builder, grid: Grid, v: PowerColumns, point: Dispatch, slip_price: float) -> Indices:
+    """θ_from - θ_to - shift = atan2(im, re), linearised at the point.
+
+    With a `slip_price` the rows may be missed, by the variables returned.
+    """
     x, count = point.solution.x, grid.branch_count
     re, im = (evaluate(series_product(grid, point.power, ALL, *part), x) for part in ((1.0, 0.0), (0.0, 1.0)))
     size = np.maximum(re * re + im * im, 1e-6)
     terms = [*angle_across(grid, v), *series_product(grid, v, ALL, im / size, -re / size)]
+    slip = builder.variables(2 * count if slip_price else 0, 0.0)
     if slip_price:
-        for sign in (1.0, -1.0):
-            slip = builder.variables(count, 0.0)
-            builder.cost(slip, slip_price)
-            terms.append((slip, sign * grid.z))
+        builder.cost(slip, slip_price)
+        terms += [(slip[:count], grid.z), (slip[count:], -grid.z)]
     builder.zero("loops", count, terms, -grid.shift - np.arctan2(im, re))
+    return slip
+
+
+def worth_of_losses(grid: Grid, point: Dispatch) -> Floats:
+    """What each branch would earn, at the point's prices, by absorbing power that its flow does not explain."""
+    duals, rows = point.solution.duals, point.power.p_balance[grid.start]
+    return -(duals[rows] * grid.r + duals[rows + grid.bus_count] * grid.x) / grid.z
 
 
 def cone_slack(grid: Grid, point: Dispatch) -> Floats:
@@ -95,6 +107,9 @@ def ac_mismatch(grid: Grid, point: Dispatch) -> float:
     p_to, q_to = (evaluate(terms, x) for terms in end_flows(grid, v)[2:])
     powers = branch_powers(branches, np.sqrt(x[v.u]) * np.exp(1j * x[v.theta]), p_to + 1j * q_to)
     offer = grid.injections
-    p, q = (sum_at(bus, weight * point.injections[variable], count) for bus, variable, weight in (offer.p_terms, offer.q_terms))
+    p, q = (
+        sum_at(bus, weight * point.injections[variable], count)
+        for bus, variable, weight in (offer.p_terms, offer.q_terms)
+    )
     net = p - grid.p_demand - grid.g_shunt * x[v.u] + 1j * (q - grid.q_demand + grid.b_shunt * x[v.u])
     return float(np.abs(net - outflows(branches, *powers, count)).max()) * grid.base

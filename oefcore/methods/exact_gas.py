@@ -7,7 +7,16 @@ import numpy as np
 
 from oefcore.arrays import Flags
 from oefcore.conic.builder import Builder
-from oefcore.models.gas import GasColumns, GasFlow, add_gas, gas_variables, node_balance, pressure_drop, ratio_limits, supply_cost
+from oefcore.models.gas import (
+    GasColumns,
+    GasFlow,
+    add_gas,
+    gas_variables,
+    node_balance,
+    pressure_drop,
+    ratio_limits,
+    supply_cost,
+)
 from oefcore.models.gas_network import GasNetwork
 from oefcore.solvers.base import Accuracy, ConeSolver
 
@@ -51,7 +60,11 @@ def _tighten_cones(net: GasNetwork, start: GasFlow, solver: ConeSolver) -> GasFl
 
 
 def follow_flow_law(
-    net: GasNetwork, start: GasFlow, solver: ConeSolver, may_reverse: Flags, set_burn: Callable[[Builder, GasColumns], None]
+    net: GasNetwork,
+    start: GasFlow,
+    solver: ConeSolver,
+    may_reverse: Flags,
+    set_burn: Callable[[Builder, GasColumns], None],
 ) -> GasFlow:
     """Linearise f·|f| again and again, with a 1-norm penalty on missing it and ever shorter steps."""
     best = point = start

@@ -69,5 +69,7 @@ def couple(
     output = np.concatenate([grid.unit_outputs[group.place] for group in units])
     rate = np.concatenate([group.burn_per_mw for group in units]) * grid.base
     values = np.column_stack([np.ones(len(rate)), -rate])
-    joined = stack([power, *markets]).with_rows("burn", ZERO, np.column_stack([burn, output]), values, np.zeros(len(rate)))
+    joined = stack([power, *markets]).with_rows(
+        "burn", ZERO, np.column_stack([burn, output]), values, np.zeros(len(rate))
+    )
     return joined, starts

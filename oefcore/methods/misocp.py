@@ -54,7 +54,9 @@ def single_level(grid: Grid, network: str, markets: Sequence[GasNetwork], resolu
     return SingleLevel(extend(program, builder.finish()), burns, pieces)
 
 
-def run_misocp(incumbent: Incumbent, solve: IntegerSolver, resolution: int, gap: float, scale: float, effort: Effort) -> None:
+def run_misocp(
+    incumbent: Incumbent, solve: IntegerSolver, resolution: int, gap: float, scale: float, effort: Effort
+) -> None:
     """Improve the incumbent, refining the pieces until the gap is met. The bound goes to `effort`."""
     dispatcher, markets, bound = incumbent.dispatcher, incumbent.markets, -np.inf
     tolerance = gap * scale
@@ -73,14 +75,21 @@ def run_misocp(incumbent: Incumbent, solve: IntegerSolver, resolution: int, gap:
             # The envelopes let a burn overshoot the step whose price it claims, by up to a piece or so.
             for share in (1.0, *(1 - 2.0 ** (k - resolution) for k in (1, 4, 7) if k < resolution)):
                 clearings = [market.clear(burn * share) for market, burn in zip(markets, burns, strict=True)]
-                if all(item.pricing.usable for item in clearings) and incumbent.objective > found.objective + tolerance / 4:
+                if (
+                    all(item.pricing.usable for item in clearings)
+                    and incumbent.objective > found.objective + tolerance / 4
+                ):
                     incumbent.hold(incumbent.polish(np.inf, clearings, tolerance)[1], tolerance)
         tolerance = gap * min(scale, abs(incumbent.objective)) if incumbent.answer else tolerance
         # A bound above a checked answer is the solver's rounding, and proves nothing.
         if found.bound <= incumbent.objective + max(tolerance, 1e-5 * scale):
             bound = max(bound, found.bound)
         effort.record(incumbent.objective, bound)
-        if found.status is not Status.SOLVED or resolution >= FINEST_RESOLUTION or bound >= incumbent.objective - tolerance:
+        if (
+            found.status is not Status.SOLVED
+            or resolution >= FINEST_RESOLUTION
+            or bound >= incumbent.objective - tolerance
+        ):
             return
         resolution = min(resolution + _REFINEMENT, FINEST_RESOLUTION)
 
@@ -93,5 +102,7 @@ def _start(model: SingleLevel, incumbent: Incumbent) -> Floats | None:
     lower, upper = program.lower.copy(), program.upper.copy()
     burn = np.concatenate([clearing.burn for clearing in incumbent.answer.clearings])
     lower[digits] = upper[digits] = model.pieces.digits_at(burn)
-    completed = incumbent.dispatcher.solver(replace(program, lower=lower, upper=upper, integer=np.zeros_like(program.integer)))
+    completed = incumbent.dispatcher.solver(
+        replace(program, lower=lower, upper=upper, integer=np.zeros_like(program.integer))
+    )
     return completed.x if completed.usable else np.where(program.integer, lower, np.nan)

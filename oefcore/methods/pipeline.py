@@ -47,14 +47,18 @@ def clear_markets(case: Case, burn: Floats, solver: ConeSolver, effort: Effort) 
             return _uncleared(case, net, scaled, clearings, solver)
     bound = sum(clearing.flows.bound * clearing.market.net.money for clearing in clearings)
     markets = _with_exact_flows([_cleared(clearing) for clearing in clearings], solver, effort)
-    return Outcome("", _price_limits_met(case, clearings, "is passed") + [_DIRECTED] * has_choices(case), bound, markets=markets)
+    return Outcome(
+        "", _price_limits_met(case, clearings, "is passed") + [_DIRECTED] * has_choices(case), bound, markets=markets
+    )
 
 
 def _uncleared(case: Case, net: GasNetwork, burn: Floats, clearings: list[Clearing], solver: ConeSolver) -> Outcome:
     statuses = {clearing.flows.status for clearing in clearings if not clearing.valid}
     message = explain_gas(case, net, solver, burn)
     if not message and Status.INFEASIBLE not in statuses:
-        return Outcome("failed", [f"the market could not be cleared: {listing(sorted(status.value for status in statuses))}"])
+        return Outcome(
+            "failed", [f"the market could not be cleared: {listing(sorted(status.value for status in statuses))}"]
+        )
     builder = Builder()
     v, _ = add_transport(builder, case, gas_network_of(case), 0.0)
     builder.bound(v.burn, burn, burn)
@@ -90,10 +94,15 @@ class Pipeline:
     def _undispatched(self, net: GasNetwork, joint: Dispatch) -> Outcome:
         case, status = self.case, joint.solution.status
         if status is Status.UNBOUNDED:
-            return Outcome("failed", ["the cost has no lower bound: a generator or well without limits can earn without end"])
+            return Outcome(
+                "failed", ["the cost has no lower bound: a generator or well without limits can earn without end"]
+            )
         message = explain_infeasible(case, self.grid, net, self.dispatcher.network, self.solver)
         if status is not Status.INFEASIBLE:
-            return Outcome("failed", [f"the solver found neither a dispatch nor a proof ({status.value})", *[message] * bool(message)])
+            return Outcome(
+                "failed",
+                [f"the solver found neither a dispatch nor a proof ({status.value})", *[message] * bool(message)],
+            )
         message = message or "the solver proved the case infeasible, but by too little to name an element"
         undirected = has_choices(case) and self.dispatcher.solve(transport_side(case, gas_network_of(case)))
         return _no_answer(message, not undirected or undirected.solution.status is Status.INFEASIBLE)
@@ -113,7 +122,9 @@ class Pipeline:
         for part in net.markets():
             flow, inside = whole.within(net, part), net.nodes.market == part.nodes.market[0]
             markets.append(MarketOutcome(part, node_prices(part, flow, duals[inside]), flow, flow))
-        return Outcome("", self.remarks, bound, self.grid, dispatch, _with_exact_flows(markets, self.solver, self.effort))
+        return Outcome(
+            "", self.remarks, bound, self.grid, dispatch, _with_exact_flows(markets, self.solver, self.effort)
+        )
 
     def _bi_level(self, net: GasNetwork, joint: Dispatch) -> Outcome:
         effort = self.effort
@@ -135,7 +146,9 @@ class Pipeline:
             return Outcome("failed", [reason, *self.remarks], bound)
         if self.options.network == "ac":
             with effort.phase("recover"):
-                exact, mismatch = recover_ac(self.dispatcher, answer.dispatch, held_side(answer.clearings, True, incumbent.penalty))
+                exact, mismatch = recover_ac(
+                    self.dispatcher, answer.dispatch, held_side(answer.clearings, True, incumbent.penalty)
+                )
                 objective, clearings = incumbent.clear(exact.injections, thorough=True) if exact else (np.inf, [])
                 if exact and objective == np.inf:  # the held prices had to give, and beyond what the network carries
                     exact, mismatch = recover_ac(self.dispatcher, exact, joint_side(net))
@@ -162,13 +175,19 @@ class Pipeline:
         except KeyboardInterrupt:
             effort.interrupted = True
         if effort.spent and effort.bound < incumbent.objective - options.gap * abs(incumbent.objective):
-            self.remarks.append("the search was interrupted" if effort.interrupted else "the search reached its time limit")
+            self.remarks.append(
+                "the search was interrupted" if effort.interrupted else "the search reached its time limit"
+            )
         effort.record(incumbent.objective, effort.bound)
         return effort.bound
 
 
 def _no_ac_point(mismatch: float, bound: float) -> Outcome:
-    closest = f"the closest missed the AC equations by {mismatch:.3g} MVA" if mismatch < np.inf else "no round could be solved"
+    closest = (
+        f"the closest missed the AC equations by {mismatch:.3g} MVA"
+        if mismatch < np.inf
+        else "no round could be solved"
+    )
     return Outcome("failed", [f"no AC-feasible dispatch that the gas markets can follow was found; {closest}"], bound)
 
 

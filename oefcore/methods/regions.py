@@ -12,6 +12,9 @@ from oefcore.arrays import Floats, Indices
 from oefcore.conic.program import NONNEGATIVE, ConeProgram
 from oefcore.models.envelopes import Box, Relaxation
 
+_PAIR_PRIORITY = 10.0  # one split settles a pair for good, while a range takes many
+_KEY_PIPES = 3
+
 
 class Cut(NamedTuple):
     """payment - values·burn ≥ least, in money."""
@@ -26,6 +29,7 @@ class Flaw(NamedTuple):
     size: float
     pair: int  # or -1 for a product
     column: int
+    mostly_products: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +47,9 @@ class Region:
         """The box and the cuts alone: far weaker, and nearly free."""
         template = self.relaxation.template
         rows = {name: getattr(template, name)[:0] for name in ("indices", "data", "offset", "kinds", "blocks")}
-        return self._with_cuts(replace(template, lower=self.box.lower, upper=self.box.upper, indptr=template.indptr[:1], **rows))
+        return self._with_cuts(
+            replace(template, lower=self.box.lower, upper=self.box.upper, indptr=template.indptr[:1], **rows)
+        )
 
     def _with_cuts(self, program: ConeProgram) -> ConeProgram:
         if not self.cuts:
@@ -51,7 +57,9 @@ class Region:
         v, money = self.relaxation.columns, self.relaxation.net.money
         columns = np.tile(np.concatenate([v.payment, v.gas.burn]), (len(self.cuts), 1))
         values = np.array([[1.0, *(-cut.values / money)] for cut in self.cuts])
-        return program.with_rows("payment cuts", NONNEGATIVE, columns, values, np.array([-cut.least / money for cut in self.cuts]))
+        return program.with_rows(
+            "payment cuts", NONNEGATIVE, columns, values, np.array([-cut.least / money for cut in self.cuts])
+        )
 
     def within(self, lower: Floats, upper: Floats) -> Region | None:
         if (lower <= self.box.lower).all() and (upper >= self.box.upper).all():
@@ -72,8 +80,9 @@ class Region:
         columns = np.concatenate([pairs.primal, v.gas.flow, v.sloped])
         sizes = np.concatenate([slack * x[pairs.dual], net.pipes.resistance * friction, rising])
         sizes[(self.box.upper - self.box.lower)[columns] < 1e-7] = 0.0
-        worst = int(sizes.argmax())
-        return Flaw(float(sizes[worst]) * net.money, worst if worst < len(slack) else -1, int(columns[worst]))
+        worst = int((sizes * np.where(np.arange(len(sizes)) < len(slack), _PAIR_PRIORITY, 1.0)).argmax())
+        pair = worst if worst < len(slack) else -1
+        return Flaw(float(sizes[worst]) * net.money, pair, int(columns[worst]), int(sizes.argmax()) >= len(slack))
 
     def blind_flaw(self) -> Flaw:
         """A place to split when no relaxed point is known."""
@@ -97,14 +106,13 @@ class Region:
             first_high[j] = second_low[j] = max(min(x[j], high[j] - margin), low[j] + margin)
         return [part for part in (self.within(low, first_high), self.within(second_low, second_high)) if part]
 
-    def worth_tightening(self, x: Floats) -> Indices:
-        """The burns, and the flows whose range blurs a price."""
+    def key_columns(self, x: Floats) -> Indices:
+        """The burns, their prices, the rising supplies, and the flows and duals of the pipes that blur prices most."""
         v, net = self.relaxation.columns, self.relaxation.net
         width = np.minimum(self.box.upper - self.box.lower, 10.0)
         blur = net.pipes.resistance * x[v.mu] * width[v.gas.flow]
-        groups = dict(y=v.gas.burn, w=v.gas.flow[blur > max(0.1 * blur.max(initial=0.0), 1e-6)], a=np.unique(v.price[net.units.node]), s=v.sloped)
-        columns = np.concatenate([groups[k] for k in TUNE['sel']])
+        pipes = np.argsort(-blur, kind="stable")[: min(_KEY_PIPES, np.count_nonzero(blur > 1e-6))]
+        columns = np.concatenate(
+            [v.gas.burn, v.gas.flow[pipes], v.mu[pipes], np.unique(v.price[net.units.node]), v.sloped]
+        )
         return columns[width[columns] > 1e-4]
-import os
-TUNE=dict(sel='yas',after=8,again=.25,depth=3,own=200,log=0,share=.5)
-TUNE.update(eval('dict('+os.environ.get('TUNE','')+')'))

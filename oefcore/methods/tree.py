@@ -2,20 +2,22 @@
 
 import heapq
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
-from typing import Any
 
 import numpy as np
 
-from oefcore.arrays import Floats, Indices
-from oefcore.conic.program import NONNEGATIVE, ConeProgram, Solution, Status
+from oefcore.arrays import Floats
+from oefcore.conic.program import ConeProgram, Solution
 from oefcore.methods.clearing import Clearing, Market
-from oefcore.methods.effort import Effort
-from oefcore.methods.regions import Flaw, Region, TUNE
+from oefcore.methods.effort import Effort, Spread
+from oefcore.methods.regions import Flaw, Region
+from oefcore.methods.tightening import Tightener, by_reduced_costs, under_cutoff
 from oefcore.solvers.base import Accuracy, ConeSolver
 
+_GOOD_GAIN = 0.15  # the share of a node's gap that tightening must close to be repeated at once
+_SPLITS_BETWEEN = 3
 _MOST_FAILURES = 6  # down one path, before its node is set aside with its parent's bound
 
 
@@ -27,9 +29,9 @@ class Node:
     starts: list[int] = field(default_factory=list)
     clearings: list[Clearing] | None = None
     version: int = -1  # of the objective that it was solved under
-    splits: int = 0  # since its boxes were last tightened
     failures: int = 0
-    marks: dict[str, Any] = field(default_factory=dict)
+    depth: int = 0
+    tighten_depth: int = 0  # from which its boxes may be tightened again
 
     def point(self, market: int) -> Floats:
         assert self.solution
@@ -39,21 +41,22 @@ class Node:
         relaxations = [region.relaxation for region in self.regions]
         return np.array([self.point(k)[item.columns.payment[0]] * item.net.money for k, item in enumerate(relaxations)])
 
-    def with_region(self, market: int, region: Region) -> "Node":
-        regions = (*self.regions[:market], region, *self.regions[market + 1 :])
-        return Node(regions, self.bound, splits=self.splits, failures=self.failures, marks=self.marks)
+    def with_regions(self, regions: tuple[Region, ...]) -> "Node":
+        return replace(self, regions=regions, solution=None, clearings=None, version=-1)
 
 
 class Tree(ABC):
     """Subclasses say what the markets' payments are added to, and what becomes of a priced point."""
 
-    def __init__(self, markets: Sequence[Market], solver: ConeSolver, effort: Effort, spread: Callable[..., Any]) -> None:
+    def __init__(self, markets: Sequence[Market], solver: ConeSolver, effort: Effort, spread: Spread) -> None:
         self.markets, self.solver, self.effort, self.spread = markets, solver, effort, spread
         self.best = np.inf  # the value of a checked point
         self.version = 0
         self.solves = 0
         self._heap: list[tuple[float, int, Node]] = []
         self._order = count()
+        self._tighteners = [Tightener(solver, spread, effort) for _ in markets]
+        self._tighten_from = 2  # solves
         self._closed = np.inf  # the least bound of all that has left the heap
 
     @property
@@ -77,7 +80,9 @@ class Tree(ABC):
 
     @property
     def is_open(self) -> bool:
-        return bool(self._heap) and self._heap[0][0] < self.cutoff
+        return bool(self._heap) and self._heap[0][0] < (
+            self.best - 0.99 * self.tolerance if self.best < np.inf else np.inf
+        )
 
     @property
     def top(self) -> Node:
@@ -126,20 +131,11 @@ class Tree(ABC):
         if flaw.size <= 1e-4 * self.tolerance or node.failures > _MOST_FAILURES:
             self._closed = min(self._closed, node.bound)
             return []
-        if node.solution and self.best < np.inf and self.solves > TUNE['after'] and flaw.pair < 0 and node.splits >= 0:
-            successors = self.tightened(node, [market])
-            for item in successors:
-                gained = item.bound - node.bound > TUNE['again'] * (self.cutoff - node.bound)
-                item.splits = 0 if gained else -TUNE['depth']
-            return successors
-        point = node.point(market) if node.solution else None
-        narrowed = self._by_reduced_costs(node)
-        if narrowed is None:
-            return []
-        children = [narrowed.with_region(market, part) for part in narrowed.regions[market].split(flaw, point)]
-        for child in children:
-            child.splits += 1
-        return self.solved(children)
+        # Splitting a product's range gains little while the other ranges are wide.
+        due = flaw.mostly_products and node.depth >= node.tighten_depth and self.solves > self._tighten_from
+        if due and node.solution and self.best < np.inf:
+            return self._tighten(node, market)
+        return self._split(node, market, flaw)
 
     def _worst_flaw(self, node: Node) -> tuple[int, Flaw]:
         if not node.solution:
@@ -151,72 +147,34 @@ class Tree(ABC):
                     return market, flaws[market]
         return max(enumerate(flaws), key=lambda item: item[1].size)
 
-    def _by_reduced_costs(self, node: Node) -> Node | None:
-        """A variable cannot leave its bound by more than the room under the cutoff pays for."""
-        if not node.solution or self.cutoff == np.inf:
-            return node
-        self._closed = min(self._closed, self.cutoff)
-        room, narrowed = self.cutoff - node.solution.bound, node
-        for k, region in enumerate(node.regions):
-            reduced = node.solution.reduced_cost[node.starts[k] : node.starts[k + 1]]
-            low, high = region.box[:2]
-            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                reach = room / np.abs(reduced)
-                useful = reach < np.minimum(0.8 * (high - low), 1e3)
-                upper = np.where(useful & (reduced > 0) & (low > -np.inf), low + reach, high)
-                lower = np.where(useful & (reduced < 0) & (high < np.inf), high - reach, low)
-            if (part := region.within(lower, upper)) is None:
-                return None
-            narrowed = narrowed.with_region(k, part)
-        return narrowed
+    def _split(self, node: Node, market: int, flaw: Flaw) -> list[Node]:
+        regions: list[Region | None] = list(node.regions)
+        if node.solution and self.cutoff < np.inf:
+            self._closed = min(self._closed, self.cutoff)
+            reduced, room = np.split(node.solution.reduced_cost, node.starts)[1:], self.cutoff - node.solution.bound
+            regions = [
+                by_reduced_costs(region, part, room) for region, part in zip(node.regions, reduced, strict=False)
+            ]
+        if len(kept := [region for region in regions if region]) < len(regions):
+            return []
+        parts = kept[market].split(flaw, node.point(market) if node.solution else None)
+        children = [node.with_regions((*kept[:market], part, *kept[market + 1 :])) for part in parts]
+        return self.solved([replace(child, depth=node.depth + 1) for child in children])
 
-    def tightened(self, node: Node, markets: Sequence[int]) -> list[Node]:
-        """The node with each key variable's range cut down to where the objective can stay under the cutoff."""
-        self._closed = min(self._closed, self.cutoff)
-        inner = self.spread if len(markets) == 1 else lambda function, items: list(map(function, items))
-        outcomes = (self.spread if len(markets) > 1 else lambda function, items: list(map(function, items)))(lambda k: self._tighten(node, k, inner), markets)
-        narrowed = node
-        for k, (region, solves) in zip(markets, outcomes, strict=True):
-            self.solves += solves
-            if region is None:
-                return []
-            narrowed = narrowed.with_region(k, region)
-        return self.solved([narrowed])
-
-    def _tighten(self, node: Node, market: int, spread: Callable[..., Any]) -> tuple[Region | None, int]:
-        region, x = node.regions[market], node.point(market)
-        program, starts = self.assemble([item.program if item is region or not item.cuts else item.outline for item in node.regions])
+    def _tighten(self, node: Node, market: int) -> list[Node]:
         assert node.solution
-        capped, start = _under_cutoff(program, node.solution.x, self.cutoff, region.relaxation.net.money), starts[market]
-        lower, upper = region.box.lower.copy(), region.box.upper.copy()
-
-        def has_room(task: tuple[int, int], point: Floats) -> bool:
-            j, sign = task
-            return (point[j] - lower[j] if sign > 0 else upper[j] - point[j]) > 0.05 * min(upper[j] - lower[j], 1.0)
-
-        def push(task: tuple[int, int]) -> Solution:
-            cost = np.zeros(len(capped.cost))
-            cost[start + task[0]] = task[1]
-            return self.solver(replace(capped, cost=cost), Accuracy.BOUND)
-
-        tasks = [(j, sign) for j in region.worth_tightening(x).tolist() for sign in (1, -1) if has_room((j, sign), x)]
-        solves = 0
-        while tasks and not self.effort.spent:
-            batch, tasks = tasks[:2], tasks[2:]
-            solves += len(batch)
-            for (j, sign), solution in zip(batch, spread(push, batch), strict=True):
-                if solution.status is Status.INFEASIBLE:
-                    return None, solves
-                if solution.usable:
-                    reach = np.clip(sign * (solution.bound - 1e-6), lower[j], upper[j])
-                    (lower if sign > 0 else upper)[j] = reach
-                    tasks = [task for task in tasks if has_room(task, solution.x[start:])]
-        return region.within(lower, upper), solves
-
-
-def _under_cutoff(program: ConeProgram, x: Floats, cutoff: float, unit: float) -> ConeProgram:
-    """The program without its objective, whose tangent at x must stay under the cutoff instead."""
-    slope, constant = program.cost + program.quadratic * x, program.constant - np.sum(program.quadratic * x * x) / 2
-    columns: Indices = np.flatnonzero(slope)[None, :]
-    capped = program.with_rows("cutoff", NONNEGATIVE, columns, -slope[columns] / unit, np.array([(cutoff - constant) / unit]))
-    return replace(capped, quadratic=np.zeros(len(x)), constant=0.0)
+        self._closed = min(self._closed, self.cutoff)
+        regions, own = node.regions, node.regions[market]
+        program, starts = self.assemble(
+            [item.outline if item.cuts and item is not own else item.program for item in regions]
+        )
+        capped = under_cutoff(program, node.solution.x, self.cutoff, own.relaxation.net.money)
+        region, solves = self._tighteners[market].tighten(own, node.point(market), capped, starts[market])
+        self.solves += solves
+        if region is None:
+            return []
+        (successor,) = self.solved([node.with_regions((*regions[:market], region, *regions[market + 1 :]))])
+        if successor.bound - node.bound <= _GOOD_GAIN * (self.cutoff - node.bound):
+            successor.tighten_depth = node.depth + _SPLITS_BETWEEN
+            self._tighten_from = self.solves + solves
+        return [successor]

@@ -42,7 +42,9 @@ def _narrow(lower: Floats, upper: Floats, j: int, low: float, high: float) -> in
 
 
 @helper
-def _along_rows(matrix: tuple[Indices, Indices, Floats, Floats, Array], lower: Floats, upper: Floats, back: bool) -> int:
+def _along_rows(
+    matrix: tuple[Indices, Indices, Floats, Floats, Array], lower: Floats, upper: Floats, back: bool
+) -> int:
     indptr, indices, data, offset, kinds = matrix
     gained = 0
     for step in range(len(offset)):

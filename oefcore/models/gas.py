@@ -43,7 +43,13 @@ class GasFlow(NamedTuple):
     def within(self, net: GasNetwork, market: GasNetwork) -> "GasFlow":
         """The part that lies in one of the network's markets."""
         inside = net.nodes.market == market.nodes.market[0]
-        masks = (inside[net.sources.node], inside[net.pipes.start], inside[net.links.start], inside, inside[net.units.node])
+        masks = (
+            inside[net.sources.node],
+            inside[net.pipes.start],
+            inside[net.links.start],
+            inside,
+            inside[net.units.node],
+        )
         return GasFlow(*(values[mask] for values, mask in zip(self, masks, strict=True)))
 
 

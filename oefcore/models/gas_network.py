@@ -144,7 +144,9 @@ def gas_network_of(case: Case, turned: Turned | None = None) -> GasNetwork:
     heat_rate, unit_node = case.gas_units.heat_rate[on["gas_units"]], node_of("gas_units", "node")
     p_min, p_max = np.maximum(case.generators.p_min[generator], 0.0), case.generators.p_max[generator]
     well_node, wells = node_of("wells", "node"), on["wells"]
-    nodes = _nodes(case, on["gas_nodes"], place, (unit_node, heat_rate * p_max), (well_node, case.wells.supply_max[wells]))
+    nodes = _nodes(
+        case, on["gas_nodes"], place, (unit_node, heat_rate * p_max), (well_node, case.wells.supply_max[wells])
+    )
     per_mw = heat_rate / nodes.flow_unit[unit_node]
     price_unit = typical(case.wells.price[wells], case.price_cap / 10 or 1.0)
 
@@ -152,7 +154,11 @@ def gas_network_of(case: Case, turned: Turned | None = None) -> GasNetwork:
     flow = nodes.flow_unit[start]
     resistance = (flow / (weymouth_constants(case)[on["pipes"]] * nodes.pressure_unit[start])) ** 2
     flow_max, two_way = case.pipes.flow_max[on["pipes"]] / flow, case.pipes.two_way[on["pipes"]]
-    links = [_links(case, table, on[table], *ends(table), nodes) for table in LINK_TABLES if len(on[table]) or table == "compressors"]
+    links = [
+        _links(case, table, on[table], *ends(table), nodes)
+        for table in LINK_TABLES
+        if len(on[table]) or table == "compressors"
+    ]
     return GasNetwork(
         nodes,
         Pipes(on["pipes"], start, end, sign, resistance, flow_max, two_way),
@@ -165,7 +171,9 @@ def gas_network_of(case: Case, turned: Turned | None = None) -> GasNetwork:
     )
 
 
-def _nodes(case: Case, on: Indices, place: Indices, burns: tuple[Indices, Floats], wells: tuple[Indices, Floats]) -> Nodes:
+def _nodes(
+    case: Case, on: Indices, place: Indices, burns: tuple[Indices, Floats], wells: tuple[Indices, Floats]
+) -> Nodes:
     """Each market's flows are scaled by a quarter of what it can trade, its pressures by its highest limit."""
     table, count = case.gas_nodes, len(on)
     market = place[case._topology.market[on]]
@@ -187,7 +195,9 @@ def _links(case: Case, name: str, on: Indices, start: Indices, end: Indices, sig
     table, ones = getattr(case, name), np.ones(len(on))
     flow_max, kind = table.flow_max[on] / nodes.flow_unit[start], np.full(len(on), LINK_TABLES.index(name))
     if name == "valves":
-        return Links(on, start, end, sign, kind, ones, ones, ones, np.where(table.two_way[on], -flow_max, 0.0), flow_max)
+        return Links(
+            on, start, end, sign, kind, ones, ones, ones, np.where(table.two_way[on], -flow_max, 0.0), flow_max
+        )
     compressor = name == "compressors"
     working = (sign > 0) | (table.two_way[on] if compressor else False)  # else its gas takes the bypass
     gain = np.where(working, 1 - table.fuel_fraction[on], 1.0) if compressor else ones

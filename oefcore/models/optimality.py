@@ -93,7 +93,9 @@ def _variables(builder: Builder, net: GasNetwork) -> MarketColumns:
         return builder.variables(count, 0.0)
 
     def duals(primal: Indices, lower: Floats, upper: Floats) -> BoundDuals:
-        at = [builder.variables(len(primal), 0.0, np.where(np.isfinite(limit), np.inf, 0.0)) for limit in (lower, upper)]
+        at = [
+            builder.variables(len(primal), 0.0, np.where(np.isfinite(limit), np.inf, 0.0)) for limit in (lower, upper)
+        ]
         return BoundDuals(primal, lower, upper, *at)
 
     return MarketColumns(
@@ -138,7 +140,12 @@ def dual_rows(builder: Builder, net: GasNetwork, v: MarketColumns) -> None:
     builder.zero("pipe dual", len(pipes.row), [*pipe, *v.flow_duals.gradient()])
     link = [(price[links.start], 1.0), (price[links.end], -links.gain), *v.link_duals.gradient()]
     builder.zero("link dual", len(links.row), link)
-    node = [(pipes.start, v.mu, -1.0), (pipes.end, v.mu, 1.0), (leader, v.ratio_dual, -factor), (led, v.ratio_dual, 1.0)]
+    node = [
+        (pipes.start, v.mu, -1.0),
+        (pipes.end, v.mu, 1.0),
+        (leader, v.ratio_dual, -factor),
+        (led, v.ratio_dual, 1.0),
+    ]
     builder.zero("pressure dual", net.node_count, [*node, *v.pressure_duals.gradient()])
     mu, t = (v.mu, 1.0), (v.mu_flow_squared, 1.0)
     builder.cones("pipe dual cone", len(v.mu), ([mu, t], 0.0), ([(v.mu_flow, 2.0)], 0.0), ([mu, (t[0], -1.0)], 0.0))

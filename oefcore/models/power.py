@@ -62,7 +62,9 @@ def add_power(builder: Builder, grid: Grid, network: str, watched: Flags | None 
         angle_differences(builder, grid, v, limited)
     else:
         u = builder.variables(n, grid.u_min, grid.u_max)
-        v = PowerColumns(injection, u, theta, builder.variables(m), builder.variables(m), builder.variables(m), _NONE, ALL)
+        v = PowerColumns(
+            injection, u, theta, builder.variables(m), builder.variables(m), builder.variables(m), _NONE, ALL
+        )
         bus_balance(builder, grid, v)
         voltage_drop(builder, grid, v)
         current_cone(builder, grid, v)
@@ -186,7 +188,10 @@ def shared_products(builder: Builder, grid: Grid, v: PowerColumns) -> None:
     leader = first[group[later]]
     turn = np.where(grid.start[later] == grid.start[leader], 1.0, -1.0)
     unit = 1 / np.maximum(np.hypot(grid.r, grid.x)[[later, leader]].max(axis=0), 1e-4)
-    for name, own, other in (("shared Re W", (unit, 0.0), (-unit, 0.0)), ("shared Im W", (0.0, unit), (0.0, -turn * unit))):
+    for name, own, other in (
+        ("shared Re W", (unit, 0.0), (-unit, 0.0)),
+        ("shared Im W", (0.0, unit), (0.0, -turn * unit)),
+    ):
         terms = [*voltage_product(grid, v, later, *own), *voltage_product(grid, v, leader, *other)]
         builder.zero(name, len(later), terms)
 
@@ -198,7 +203,10 @@ def product_cuts(builder: Builder, grid: Grid, v: PowerColumns, limited: Indices
     i, j = grid.start[of], grid.end[of]
     low, high = np.sqrt(grid.u_min), np.sqrt(grid.u_max)
     span = low + high
-    middle, cosine = (grid.angle_max[of] + grid.angle_min[of]) / 2, np.cos((grid.angle_max[of] - grid.angle_min[of]) / 2)
+    middle, cosine = (
+        (grid.angle_max[of] + grid.angle_min[of]) / 2,
+        np.cos((grid.angle_max[of] - grid.angle_min[of]) / 2),
+    )
     aligned = voltage_product(grid, v, of, span[i] * span[j] * np.cos(middle), span[i] * span[j] * np.sin(middle))
     spread = high[i] * high[j] - low[i] * low[j]
     for name, corner, sign in (("upper product cut", high, 1.0), ("lower product cut", low, -1.0)):
@@ -224,7 +232,9 @@ def branch_loading(grid: Grid, v: PowerColumns, x: Floats) -> Floats:
 
 def branch_products(grid: Grid, v: PowerColumns, x: Floats) -> Array:
     """W of each branch, complex."""
-    return evaluate(voltage_product(grid, v, ALL, 1.0, 0.0), x) + 1j * evaluate(voltage_product(grid, v, ALL, 0.0, 1.0), x)
+    return evaluate(voltage_product(grid, v, ALL, 1.0, 0.0), x) + 1j * evaluate(
+        voltage_product(grid, v, ALL, 0.0, 1.0), x
+    )
 
 
 def branch_angles(grid: Grid, v: PowerColumns, x: Floats, exact: bool) -> Floats:

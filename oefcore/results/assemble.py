@@ -28,8 +28,12 @@ def assemble_result(case: Case, outcome: Outcome, gap_wanted: float, effort: Eff
     labels.update(case=case.name, gas_unit=case.gas_unit, pressure_unit=case.pressure_unit, nodes=effort.nodes)
     labels.update(timings=dict(effort.phases), history=Table(dict(zip(COLUMNS["history"], history.T, strict=True))))
     if outcome.verdict:
-        return Result(status=outcome.verdict, message=_sentences(outcome.remarks), bound=bound, seconds=effort.seconds, **labels)
-    tables = blank_tables(case, [name for name in COLUMNS if name in LAYOUTS and (outcome.dispatch or name not in POWER_TABLES)])
+        return Result(
+            status=outcome.verdict, message=_sentences(outcome.remarks), bound=bound, seconds=effort.seconds, **labels
+        )
+    tables = blank_tables(
+        case, [name for name in COLUMNS if name in LAYOUTS and (outcome.dispatch or name not in POWER_TABLES)]
+    )
     mismatch = None
     if outcome.grid and outcome.dispatch:
         fill_power(tables, case, outcome.grid, outcome.dispatch)
@@ -45,9 +49,16 @@ def assemble_result(case: Case, outcome: Outcome, gap_wanted: float, effort: Eff
         # Next to an objective of zero, a relative gap would only measure the solver's rounding.
         gap = (objective - bound) / max(abs(objective), 1e-6) if objective - bound > 1e-6 else 0.0
     closed = gap is not None and gap <= gap_wanted
-    remarks = [_verdict(gap, closed, labels["network"]), *outcome.remarks, *_gas_remarks(case, tables), *_unserved(case, tables)]
+    remarks = [
+        _verdict(gap, closed, labels["network"]),
+        *outcome.remarks,
+        *_gas_remarks(case, tables),
+        *_unserved(case, tables),
+    ]
     if mismatch and mismatch > _LARGE_MISMATCH_MVA and labels["network"] != "dc":
-        remarks.append(f'this dispatch misses the AC equations by {mismatch:.3g} MVA; network="ac" gives one that meets them')
+        remarks.append(
+            f'this dispatch misses the AC equations by {mismatch:.3g} MVA; network="ac" gives one that meets them'
+        )
     return Result(
         status="optimal" if closed else "feasible",
         message=_sentences(remarks),
@@ -103,7 +114,9 @@ def _gas_remarks(case: Case, tables: Columns) -> list[str]:
         remarks.append(f"no exact gas flow was found; these would have to throttle: {listing(amounts)}")
     against = pipes["flow"] * pipes["direction"] < -1e-6 * np.abs(pipes["flow"]).max(initial=0.0)
     if against.any():
-        remarks.append(f"the exact gas flow is reversed, against the market's direction, in pipe {listing(pipes['id'][against])}")
+        remarks.append(
+            f"the exact gas flow is reversed, against the market's direction, in pipe {listing(pipes['id'][against])}"
+        )
     return remarks
 
 
@@ -114,7 +127,9 @@ def _unserved(case: Case, tables: Columns) -> list[str]:
             amounts = tables[name]["unserved"]
             short = amounts > 1e-6 * np.abs(getattr(case, name)[demand]).sum()
             if short.any():
-                remarks.append(f"{amounts.sum():.6g} {unit} go unserved, at {LAYOUTS[name].element} {listing(tables[name]['id'][short])}")
+                remarks.append(
+                    f"{amounts.sum():.6g} {unit} go unserved, at {LAYOUTS[name].element} {listing(tables[name]['id'][short])}"
+                )
     return remarks
 
 

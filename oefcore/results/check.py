@@ -35,7 +35,9 @@ def check(case: Case, result: Result, *, power_tolerance: float = 0.01, toleranc
     has_power = result.network is not None
     for name, table in tables.items():
         key = LAYOUTS[name].key
-        if (has_power or len(table)) and not np.array_equal(table[key].astype(str), getattr(case, name)[key].astype(str)):
+        if (has_power or len(table)) and not np.array_equal(
+            table[key].astype(str), getattr(case, name)[key].astype(str)
+        ):
             raise CaseError(f"the result's {name} are not those of the case")
     rules = [*_gas_rules(case, tables, tolerance, has_power)]
     if has_power:
@@ -57,7 +59,9 @@ def _limits(case: Case, table: str, stem: str, values: Floats, unit: str, allowe
 
 
 def _unserved(table: str, unserved: Floats, demand: Floats, price: float | None, unit: str, allowed: float) -> _Rule:
-    return _Rule(table, "unserved", np.maximum(-unserved, unserved - np.maximum(demand, 0) * (price is not None)), unit, allowed)
+    return _Rule(
+        table, "unserved", np.maximum(-unserved, unserved - np.maximum(demand, 0) * (price is not None)), unit, allowed
+    )
 
 
 def _power_rules(case: Case, tables: Tables, mva: float, relative: float) -> Iterator[_Rule]:
@@ -106,7 +110,13 @@ def _gas_rules(case: Case, tables: Tables, relative: float, has_power: bool) -> 
         yield from _link_rules(case, tables, name, flow_room, pressure_room)
     if has_power:
         output = tables["generators"]["p"][case._topology.rows["gas_units", "generator"]]
-        yield _Rule("gas_units", "heat rate", np.abs(tables["gas_units"]["burn"] - case.gas_units.heat_rate * output), rate, flow_room)
+        yield _Rule(
+            "gas_units",
+            "heat rate",
+            np.abs(tables["gas_units"]["burn"] - case.gas_units.heat_rate * output),
+            rate,
+            flow_room,
+        )
 
 
 def _link_rules(case: Case, tables: Tables, name: str, flow_room: float, pressure_room: float) -> Iterator[_Rule]:
@@ -122,6 +132,14 @@ def _link_rules(case: Case, tables: Tables, name: str, flow_room: float, pressur
     yield _Rule(name, "direction", np.where(back, 1, -1) * result["flow"], rate, flow_room)
     highest = np.minimum(np.where(working, links.ratio_max, 1.0), 1e100)
     yield _Rule(name, "ratio_max", outlet - highest * (inlet + pressure_room), case.pressure_unit, pressure_room)
-    yield _Rule(name, "ratio_min", np.where(working, links.ratio_min, 1.0) * inlet - outlet, case.pressure_unit, pressure_room)
+    yield _Rule(
+        name, "ratio_min", np.where(working, links.ratio_min, 1.0) * inlet - outlet, case.pressure_unit, pressure_room
+    )
     if name == "compressors":
-        yield _Rule(name, "fuel", np.abs(result["fuel"] - working * links.fuel_fraction * np.abs(result["flow"])), rate, flow_room)
+        yield _Rule(
+            name,
+            "fuel",
+            np.abs(result["fuel"] - working * links.fuel_fraction * np.abs(result["flow"])),
+            rate,
+            flow_room,
+        )

@@ -27,7 +27,10 @@ def report(summary: dict[str, Any], units: Table) -> str:
             lines.append(f"  {label:<16} {form.format(summary[name], **summary)}")
     if 0 < len(units) <= _MOST_UNITS:
         lines.append(f"  {'gas unit':<10} {'MW':>10} {'price/' + summary['gas_unit']:>14}")
-        lines += [f"  {name!s:<10} {p:>10.2f} {price:>14.4f}" for name, p, price in zip(units.generator, units.p, units.price, strict=True)]
+        lines += [
+            f"  {name!s:<10} {p:>10.2f} {price:>14.4f}"
+            for name, p, price in zip(units.generator, units.p, units.price, strict=True)
+        ]
     elif len(units):
         prices = f"{units.price.min():.4f} to {units.price.max():.4f} per {summary['gas_unit']}"
         lines.append(f"  {len(units)} gas units make {units.p.sum():,.1f} MW, at {prices}")

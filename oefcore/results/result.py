@@ -87,7 +87,9 @@ class Result:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write a result folder. An earlier result there is replaced; any other file of the same name stops it."""
         tables = {name: getattr(self, name) for name in COLUMNS} if self.objective is not None else {}
-        files = {f"{name}.csv": csv_text(table) for name, table in tables.items() if len(table) or name not in _RARE_TABLES}
+        files = {
+            f"{name}.csv": csv_text(table) for name, table in tables.items() if len(table) or name not in _RARE_TABLES
+        }
         files["summary.json"] = json.dumps({**self.summary(), "format": FORMAT}, indent=2, allow_nan=False) + "\n"
         write_folder(Path(folder), files, _FILES, _holds_a_result(Path(folder)))
 
@@ -102,7 +104,9 @@ def check_result_folder(folder: Path) -> None:
 
 def _holds_a_result(folder: Path) -> bool:
     try:
-        return not (folder / "case.toml").exists() and {"status", "format", "weymouth_gap"} <= set(_read_summary(folder))
+        return not (folder / "case.toml").exists() and {"status", "format", "weymouth_gap"} <= set(
+            _read_summary(folder)
+        )
     except CaseError:
         return False
 
@@ -120,9 +124,15 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     folder = Path(folder)
     summary = _read_summary(folder)
     if (version := summary.pop("format", None)) != FORMAT:
-        raise CaseError(Fault("summary.json", f"is {version!r}, but this release reads format {FORMAT}", field="format"))
+        raise CaseError(
+            Fault("summary.json", f"is {version!r}, but this release reads format {FORMAT}", field="format")
+        )
     wanted = [name for name in COLUMNS if name not in _RARE_TABLES or (folder / f"{name}.csv").exists()]
-    tables = {name: _read_table(folder / f"{name}.csv", COLUMNS[name]) for name in wanted if summary.get("objective") is not None}
+    tables = {
+        name: _read_table(folder / f"{name}.csv", COLUMNS[name])
+        for name in wanted
+        if summary.get("objective") is not None
+    }
     try:
         return Result(**summary, **tables)
     except TypeError as error:
@@ -142,4 +152,6 @@ def _read_table(path: Path, names: tuple[str, ...]) -> Table:
             }
         )
     except (KeyError, ValueError, csv.Error) as error:
-        raise CaseError(Fault(path.name, f"is not a result table with the columns {', '.join(names)}: {error}")) from error
+        raise CaseError(
+            Fault(path.name, f"is not a result table with the columns {', '.join(names)}: {error}")
+        ) from error

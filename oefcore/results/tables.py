@@ -40,7 +40,13 @@ def fill_power(tables: Columns, case: Case, grid: Grid, dispatch: Dispatch) -> N
     reactive = float(len(v.u) > 0)
     angle = x[v.theta] if len(v.theta) else _fitted_angles(grid, branch_angles(grid, v, x, exact=False))
     voltage = np.sqrt(x[v.u]) if reactive else 1.0
-    _put(tables["buses"], grid.bus_rows, voltage=voltage, angle=np.degrees(angle), price=dispatch.solution.duals[v.p_balance] / base)
+    _put(
+        tables["buses"],
+        grid.bus_rows,
+        voltage=voltage,
+        angle=np.degrees(angle),
+        price=dispatch.solution.duals[v.p_balance] / base,
+    )
     _put(tables["buses"], grid.bus_rows[grid.shed_buses], unserved=unserved)
     _put(tables["generators"], grid.generator_rows, p=p, q=q * reactive)
     flows = (values * base for values in branch_flows(grid, v, x))
@@ -84,4 +90,11 @@ def fill_gas(tables: Columns, case: Case, market: MarketOutcome) -> None:
         _put(tables[name], links.row[own], **{column: values[column][own] for column in COLUMNS[name][1:]})
     burn, price = exact.burn * unit, prices[units.node]
     payment = np.where(burn == 0, 0.0, burn * price)
-    _put(tables["gas_units"], units.row, p=burn / case.gas_units.heat_rate[units.row], burn=burn, price=price, payment=payment)
+    _put(
+        tables["gas_units"],
+        units.row,
+        p=burn / case.gas_units.heat_rate[units.row],
+        burn=burn,
+        price=price,
+        payment=payment,
+    )

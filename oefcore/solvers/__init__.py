@@ -24,7 +24,9 @@ def choose_back_end(name: str, needs_integers: bool) -> BackEnd:
             )
         return BackEnd(name, fusion.solve, fusion.solve_integer)
     if needs_integers != (name == "scip"):
-        raise CaseError('method="misocp" runs on solver "mosek" or "scip", and method="branch" on "mosek" or "clarabel"')
+        raise CaseError(
+            'method="misocp" runs on solver "mosek" or "scip", and method="branch" on "mosek" or "clarabel"'
+        )
     if name == "scip":
         require("pyscipopt", "scip")
     return BackEnd(name, clarabel.solve, scip.solve_integer if needs_integers else None)

@@ -70,7 +70,11 @@ def _constraints(fusion: Any, program: ConeProgram, x: Any) -> Iterator[tuple[st
         matrix = fusion.Matrix.sparse(height, len(program.cost), rows, program.indices[span], program.data[span])
         product, name = fusion.Expr.mul(matrix, x), f"{block.name.replace(' ', '_')}_{number}"
         if block.kind == HEAD:
-            yield name, fusion.Expr.reshape(fusion.Expr.add(product, offset), block.count, block.width), domain.inQCone()
+            yield (
+                name,
+                fusion.Expr.reshape(fusion.Expr.add(product, offset), block.count, block.width),
+                domain.inQCone(),
+            )
         else:
             yield name, product, (domain.equalsTo if block.kind == ZERO else domain.greaterThan)(-offset)
         first += height
@@ -129,7 +133,9 @@ def read_solution(task: Any, program: ConeProgram) -> Solution:
         bound = task.getdouinf(mosek.dinfitem.mio_obj_bound) if proven else -np.inf
         if status is not Status.SOLVED and task.getsolsta(which) != mosek.solsta.prim_feas:
             return Solution(Status.STOPPED, bound=bound)
-        return Solution(status if status is Status.SOLVED else Status.STOPPED, x, objective=program.objective(x), bound=bound)
+        return Solution(
+            status if status is Status.SOLVED else Status.STOPPED, x, objective=program.objective(x), bound=bound
+        )
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return Solution(status, bound=np.inf if status is Status.INFEASIBLE else -np.inf)
     # Linear rows and cone rows each keep their order; bounds and a quadratic cost's cones come after them.
@@ -139,5 +145,7 @@ def read_solution(task: Any, program: ConeProgram) -> Solution:
         duals[conic] = np.array(task.getaccdotys(which))[: np.count_nonzero(conic)]
     solution = certify(program, Status.INACCURATE if status is Status.FAILED else status, x, duals)
     # MOSEK calls a stalled solve unknown. Its point is kept only if our own residuals vouch for it.
-    close = solution.violation < 1e-7 and abs(solution.objective - solution.bound) < 1e-6 * (1 + abs(solution.objective))
+    close = solution.violation < 1e-7 and abs(solution.objective - solution.bound) < 1e-6 * (
+        1 + abs(solution.objective)
+    )
     return solution if status is not Status.FAILED or close else Solution(Status.FAILED)

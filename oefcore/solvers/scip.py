@@ -33,7 +33,11 @@ def solve_integer(program: ConeProgram, start: Floats | None, gap: float, second
     model.setParams({"nlp/disable": True, "propagating/obbt/freq": -1, "numerics/feastol": 1e-7})
     if start is not None:
         point = np.concatenate([start, start[program.quadratic != 0] ** 2])
-        _suggest(model, [*variables, *entries.values()], np.concatenate([point, (linear.matrix @ point + linear.offset)[list(entries)]]))
+        _suggest(
+            model,
+            [*variables, *entries.values()],
+            np.concatenate([point, (linear.matrix @ point + linear.offset)[list(entries)]]),
+        )
     try:
         model.optimize()
     except Exception:  # PySCIPOpt reports numerical failure as a bare Exception
@@ -56,7 +60,9 @@ def _write(program: ConeProgram, live: np.ndarray, scale: float) -> tuple[Any, l
     limits = (np.clip(limit, -1e20, 1e20).tolist() for limit in (program.lower, program.upper))
     variables = [
         model.addVar(lb=low, ub=high, obj=cost, vtype="I" if whole else "C")
-        for low, high, cost, whole in zip(*limits, (program.cost / scale).tolist(), program.integer.tolist(), strict=True)
+        for low, high, cost, whole in zip(
+            *limits, (program.cost / scale).tolist(), program.integer.tolist(), strict=True
+        )
     ]
     entries: dict[int, Any] = {}
     cones: list[list[Any]] = []

@@ -1,0 +1,1 @@
+"""Benchmarks of oefcore against its peers. Run `python -m benchmarks --help` in the checkout."""

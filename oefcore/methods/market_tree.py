@@ -1,0 +1,38 @@
+"""One market searched on its own at fixed bus prices, which yields a cut on its payment."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from oefcore.arrays import Floats
+from oefcore.conic.program import ConeProgram
+from oefcore.methods.clearing import Clearing, Market
+from oefcore.methods.effort import Effort, in_turn
+from oefcore.methods.regions import Region
+from oefcore.methods.tree import Tree
+
+
+class MarketTree(Tree):
+    """Finds the least payment - values·burn within a region, and the clearing that comes closest: its response."""
+
+    def __init__(self, market: Market, region: Region, values: Floats, tolerance: float, effort: Effort) -> None:
+        super().__init__([market], market.solver, effort, in_turn)
+        self.values, self._tolerance, self._burn = values, tolerance, region.relaxation.columns.gas.burn
+        self.response: Clearing | None = None
+        self.plant([region])
+
+    @property
+    def tolerance(self) -> float:
+        return self._tolerance
+
+    def assemble(self, programs: Sequence[ConeProgram]) -> tuple[ConeProgram, list[int]]:
+        cost = programs[0].cost.copy()
+        cost[self._burn] = -self.values
+        return replace(programs[0], cost=cost), [0, len(cost)]
+
+    def offer(self, estimate: float, clearings: list[Clearing]) -> None:
+        if estimate < self.best:
+            self.best, self.response = estimate, clearings[0]
+
+    def run(self, most_solves: int) -> None:
+        while self.is_open and self.solves < most_solves and not self.effort.spent:
+            self.advance()
