@@ -1,11 +1,14 @@
 """The peers, written as a skilled user would: from the case's tables, without oefcore's models."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
-from oefcore import Case
+if TYPE_CHECKING:  # the start-up peer must not pay for importing oefcore
+    from oefcore import Case
 
 
 def rows_of(ids: np.ndarray, wanted: np.ndarray) -> np.ndarray:

@@ -25,3 +25,8 @@ def typical(values: Floats, fallback: float = 1.0) -> float:
 def largest(values: Floats, fallback: float = 0.0) -> float:
     """The greatest finite value, or `fallback` where none is positive."""
     return float(values[np.isfinite(values)].max(initial=0.0)) or fallback
+
+
+def open_if_huge(limits: Floats) -> Floats:
+    """Scaled limits, with those that only stand for "none" made infinite. Left finite, they derail the solvers."""
+    return np.where(np.abs(limits) > 1e5, np.copysign(np.inf, limits), limits)

@@ -35,3 +35,20 @@ def certify(program: ConeProgram, status: Status, x: Floats, duals: Floats, iter
     minima = box_minima(reduced, program.quadratic, program.lower, program.upper, x)
     bound = float(program.constant - np.sum(duals * program.offset) + minima.sum())
     return Solution(status, x, duals, program.objective(x), bound, reduced, violation, iterations)
+
+
+def proves_infeasible(program: ConeProgram, ray: Floats) -> bool:
+    """Whether the rows weighed by `ray` are negative throughout the bounds, open ones being taken as ±1000 or more."""
+    if not np.isfinite(ray).all():
+        return False
+    zeros = np.zeros(len(program.cost))
+    _, pull = residuals(program.indptr, program.indices, program.data, program.offset, program.kinds, zeros, ray)
+    reach = 1e3 * (1 + np.abs(np.clip(zeros, program.lower, program.upper)))
+    lower, upper = (
+        np.where(program.lower > -np.inf, program.lower, -reach),
+        np.where(program.upper < np.inf, program.upper, reach),
+    )
+    return bool(
+        np.sum(ray * program.offset) + np.maximum(pull * lower, pull * upper).sum()
+        < -1e-10 * np.abs(ray).max(initial=0.0)
+    )

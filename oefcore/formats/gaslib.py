@@ -53,7 +53,7 @@ class _Item:
             return default
         if child is None:
             raise CaseError(Fault(self.file, "is missing", self.name, tag))
-        unit, units = child.get("unit", ""), _UNITS[quantity]
+        unit, units = child.get("unit", "m" if tag == "height" else ""), _UNITS[quantity]
         if unit not in units:
             raise CaseError(Fault(self.file, f"the unit {unit!r} is not one of {', '.join(units)}", self.name, tag))
         try:

@@ -1,5 +1,6 @@
 """Why a case has no answer: the least demand that must go unserved, and the limits that bind there."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from oefcore.arrays import Flags, Floats, Indices, sum_at
 from oefcore.case.case import Case
 from oefcore.case.schema import LAYOUTS, LINK_TABLES
 from oefcore.conic.builder import Builder
+from oefcore.conic.program import Solution
 from oefcore.errors import listing
 from oefcore.methods.clearing import Clearing
 from oefcore.methods.dispatch import Dispatch, Dispatcher, joint_side
@@ -123,7 +125,9 @@ def gas_limits(case: Case, net: GasNetwork, flow: GasFlow, within: Flags, flows:
         case,
         "wells",
         "supply_min",
-        sources.row[wells & (flow.supply < sources.lower + _NEAR) & (sources.lower > 0)],
+        sources.row[
+            wells & (flow.supply < sources.lower + _NEAR) & (sources.lower > 0) & (sources.lower < sources.upper)
+        ],
         rate,
     )
     found += _at_limit(
@@ -137,7 +141,7 @@ def gas_limits(case: Case, net: GasNetwork, flow: GasFlow, within: Flags, flows:
     ]
     found += [listing(texts, 5)] if texts else []
     for field, on_it in (
-        ("pressure_min", flow.u < nodes.u_min + _NEAR),
+        ("pressure_min", (flow.u < nodes.u_min + _NEAR) & (nodes.u_min < nodes.u_max)),
         ("pressure_max", flow.u > nodes.u_max - _NEAR),
     ):
         found += _at_limit(case, "gas_nodes", field, nodes.row[within & on_it], f" {case.pressure_unit}")
@@ -162,7 +166,7 @@ def _explain_power(case: Case, grid: Grid, network: str, solver: ConeSolver, net
     elastic, own = _with_elastic_buses(grid), len(grid.injections.cost)
     dispatch = Dispatcher(elastic, network, solver).solve(joint_side(net, priced=False) if net else lambda *_: [])
     if not dispatch.solution.usable:
-        return "power system: the voltage, angle and rating limits of the branches conflict whatever is generated"
+        return _explain_branches(case, elastic, network, solver) if net is None else ""
     if dispatch.solution.objective < _SOME:
         return ""
     ids, least = case.buses.id[grid.bus_rows], 1e-3 * dispatch.solution.objective * grid.base
@@ -184,6 +188,32 @@ def _explain_power(case: Case, grid: Grid, network: str, solver: ConeSolver, net
             + limits
         )
     return f"{'power system, for want of gas' if net else 'power system'}: {'; '.join(parts)}. {_binding(limits)}"
+
+
+def _explain_branches(case: Case, elastic: Grid, network: str, solver: ConeSolver) -> str:
+    """No injections help, so the branches' own limits conflict. Bisection finds one whose limits are in the way."""
+
+    def solve_lifting(count: int) -> Solution:
+        lifted = np.arange(elastic.branch_count) < count
+        limits = {
+            name: np.where(lifted, sign * np.inf, getattr(elastic, name))
+            for name, sign in (("rating", 1), ("angle_min", -1), ("angle_max", 1))
+        }
+        return Dispatcher(replace(elastic, **limits), network, solver).solve(lambda *_: []).solution  # type: ignore[arg-type]
+
+    needed = bisect_left(range(elastic.branch_count + 1), True, key=lambda count: solve_lifting(count).usable)
+    if not 0 < needed <= elastic.branch_count:
+        return "power system: the voltage limits conflict with the branches' taps and shifts, whatever is generated" * (
+            needed > 0
+        )
+    row, table = elastic.branch_rows[needed - 1], case.branches
+    limits = [
+        f"{name} {table[name][row]:g}" for name in ("rating", "angle_min", "angle_max") if np.isfinite(table[name][row])
+    ]
+    charging = f"; its charging alone is {table.b[row] * case.base_mva / 2:.4g} MVAr at each end" * bool(
+        table.b[row] * case.base_mva / 2 > table.rating[row]
+    )
+    return f"power system: whatever is generated, branch {table.id[row]} cannot keep its limits ({', '.join(limits)}){charging}"
 
 
 def _with_elastic_buses(grid: Grid) -> Grid:

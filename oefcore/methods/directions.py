@@ -24,12 +24,16 @@ def has_choices(case: Case) -> bool:
 
 
 def add_transport(builder: Builder, case: Case, net: GasNetwork, weight: Floats | float) -> tuple[GasColumns, Indices]:
-    """The networks without pressures and with every choice left open: a relaxation of each set of directions.
+    """Each pipe at its own largest flow, and every choice left open: a relaxation of each set of directions.
 
     Also returns the columns of the links' backward flows.
     """
-    v, links, two_way = gas_variables(builder, net), net.links, net.pipes.two_way
-    builder.bound(v.flow[two_way], -net.pipes.flow_max[two_way], net.pipes.flow_max[two_way])
+    v, links, pipes, nodes = gas_variables(builder, net), net.links, net.pipes, net.nodes
+    forwards, backwards = (
+        np.minimum(pipes.flow_max, np.sqrt(np.maximum(nodes.u_max[high] - nodes.u_min[low], 0.0) / pipes.resistance))
+        for high, low in ((pipes.start, pipes.end), (pipes.end, pipes.start))
+    )
+    builder.bound(v.flow, np.where(pipes.two_way, -backwards, 0.0), forwards)
     free = _by_link(net, {table: reversible(case, table) for table in LINK_TABLES})
     turned = gas_network_of(case, {table: reversible(case, table) for table in LINK_TABLES}).links
     back = builder.variables(len(free), 0.0, np.where(free, links.flow_max, 0.0))

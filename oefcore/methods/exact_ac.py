@@ -1,5 +1,7 @@
 """From a cone dispatch to one that satisfies the AC equations, by a sequence of cone solves."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from oefcore.arrays import Floats, Indices, sum_at, typical
@@ -15,8 +17,13 @@ _SETTLED = 5e-5  # a relative gain in cost that is not worth another round
 _GROWTH = 4.0
 
 
-def recover_ac(relaxed: Dispatcher, start: Dispatch, gas_side: GasSide) -> tuple[Dispatch | None, float]:
-    """The cheapest AC-feasible dispatch met, if any, and the least mismatch in MVA."""
+class AcAttempt(NamedTuple):
+    feasible: Dispatch | None  # the cheapest AC-feasible dispatch met
+    mismatch: float  # the least of any round, in MVA
+    loose: Indices  # the branches whose cones were loose at the end
+
+
+def recover_ac(relaxed: Dispatcher, start: Dispatch, gas_side: GasSide) -> AcAttempt:
     grid = relaxed.grid
     dispatcher = Dispatcher(grid, "ac", relaxed.solver)
     dispatcher.watched = relaxed.watched
@@ -57,7 +64,7 @@ def recover_ac(relaxed: Dispatcher, start: Dispatch, gas_side: GasSide) -> tuple
                 2 * weight.min(initial=ceiling), weight, ceiling
             )  # the angles swing to and fro: damp the steps
         last_mismatch, last_cost = mismatch, cost
-    return best, least_mismatch
+    return AcAttempt(best, least_mismatch, np.flatnonzero(cone_slack(grid, point) > noise))
 
 
 def penalise_loose_cones(builder: Builder, grid: Grid, v: PowerColumns, point: Dispatch, weight: Floats) -> None:

@@ -35,13 +35,17 @@ class Incumbent:
     def objective(self) -> float:
         return self.answer.objective if self.answer else np.inf
 
-    def clear(self, injections: Floats, thorough: bool) -> tuple[float, list[Clearing]]:
+    def _clear(self, injections: Floats, thorough: bool) -> tuple[float, list[Clearing]]:
         """The objective at a dispatch, or infinity where a market cannot follow it."""
         grid = self.dispatcher.grid
         clearings = [market.clear(burns(grid, market.net, injections)) for market in self.markets]
         if not all(self.effort.map(lambda item: item.valid if thorough else item.plausible, clearings)):
             return np.inf, clearings
         return dispatch_cost(grid, injections) + sum(clearing.payment for clearing in clearings), clearings
+
+    def priced(self, dispatch: Dispatch) -> Answer:
+        objective, clearings = self._clear(dispatch.injections, thorough=True)
+        return Answer(dispatch, clearings, objective)
 
     def consider(self, dispatch: Dispatch, allowance: float = 0.0) -> Answer | None:
         """Price a dispatch, and keep it unless it is dearer than the best by `allowance` or more."""
@@ -50,9 +54,8 @@ class Incumbent:
         self.master.learn(dispatch)
         if dispatch.solution.violation > MOST_VIOLATION:
             return None
-        objective, clearings = self.clear(dispatch.injections, thorough=True)
-        answer = Answer(dispatch, clearings, objective)
-        if objective < self.objective + allowance:
+        answer = self.priced(dispatch)
+        if answer.objective < self.objective + allowance:
             self.answer, self._prices_follow_curve = answer, False
         return answer
 
@@ -77,7 +80,7 @@ class Incumbent:
             for rigid in (False, True) if curved else (True,):
                 solution = self.dispatcher.solver(self.master.with_gas(held_side(clearings, rigid, self.penalty)))
                 injections = solution.x[: len(self.dispatcher.grid.injections.cost)]
-                value, reached = self.clear(injections, thorough=False) if solution.usable else (np.inf, [])
+                value, reached = self._clear(injections, thorough=False) if solution.usable else (np.inf, [])
                 if value < estimate:
                     break
             if not value < estimate:

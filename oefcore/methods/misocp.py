@@ -65,21 +65,15 @@ def run_misocp(
         if bound == -np.inf:  # without its binaries it already gives a bound, should time run out
             root = dispatcher.solver(replace(model.program, integer=np.zeros_like(model.program.integer)))
             bound = root.bound
+            if root.usable and bound < incumbent.objective - tolerance:
+                _repair(incumbent, [root.x[columns] for columns in model.burns], resolution, tolerance)
             effort.record(incumbent.objective, bound)
         if effort.spent or bound >= incumbent.objective - tolerance:
             return
         found = solve(model.program, _start(model, incumbent), tolerance / 4, effort.seconds_left)
         effort.nodes += found.iterations
-        if len(found.x):
-            burns = [found.x[columns] for columns in model.burns]
-            # The envelopes let a burn overshoot the step whose price it claims, by up to a piece or so.
-            for share in (1.0, *(1 - 2.0 ** (k - resolution) for k in (1, 4, 7) if k < resolution)):
-                clearings = [market.clear(burn * share) for market, burn in zip(markets, burns, strict=True)]
-                if (
-                    all(item.pricing.usable for item in clearings)
-                    and incumbent.objective > found.objective + tolerance / 4
-                ):
-                    incumbent.hold(incumbent.polish(np.inf, clearings, tolerance)[1], tolerance)
+        if len(found.x) and incumbent.objective > found.objective + tolerance / 4:
+            _repair(incumbent, [found.x[columns] for columns in model.burns], resolution, tolerance)
         tolerance = gap * min(scale, abs(incumbent.objective)) if incumbent.answer else tolerance
         # A bound above a checked answer is the solver's rounding, and proves nothing.
         if found.bound <= incumbent.objective + max(tolerance, 1e-5 * scale):
@@ -92,6 +86,16 @@ def run_misocp(
         ):
             return
         resolution = min(resolution + _REFINEMENT, FINEST_RESOLUTION)
+
+
+def _repair(incumbent: Incumbent, burns: list[Floats], resolution: int, tolerance: float) -> None:
+    """Hold the prices at a relaxed burn, and at smaller ones, since it may overshoot the step whose price it claims."""
+    for share in (1.0, *(1 - 2.0**-k for k in range(resolution - 1, 0, -2))):
+        clearings = [market.clear(burn * share) for market, burn in zip(incumbent.markets, burns, strict=True)]
+        if all(clearing.pricing.usable for clearing in clearings) and not incumbent.effort.interrupted:
+            estimate, clearings = incumbent.polish(np.inf, clearings, tolerance)
+            if estimate < incumbent.objective - tolerance / 50:
+                incumbent.hold(clearings, tolerance)
 
 
 def _start(model: SingleLevel, incumbent: Incumbent) -> Floats | None:

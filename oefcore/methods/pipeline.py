@@ -13,11 +13,11 @@ from oefcore.methods.branch import Search
 from oefcore.methods.clearing import Clearing, Market, node_prices
 from oefcore.methods.diagnosis import cut_off_load, explain_gas, explain_infeasible, explain_price_limits
 from oefcore.methods.directions import add_transport, choose_directions, has_choices, transport_side
-from oefcore.methods.dispatch import Dispatch, Dispatcher, held_side, joint_side
+from oefcore.methods.dispatch import Dispatch, Dispatcher, GasSide, held_side, joint_side
 from oefcore.methods.effort import Effort
-from oefcore.methods.exact_ac import recover_ac
+from oefcore.methods.exact_ac import AcAttempt, recover_ac
 from oefcore.methods.exact_gas import recover_gas
-from oefcore.methods.incumbent import MOST_VIOLATION, Incumbent
+from oefcore.methods.incumbent import MOST_VIOLATION, Answer, Incumbent
 from oefcore.methods.misocp import run_misocp
 from oefcore.methods.outcome import MarketOutcome, Outcome
 from oefcore.models.gas import GasFlow
@@ -28,6 +28,7 @@ from oefcore.solvers import BackEnd
 from oefcore.solvers.base import ConeSolver
 
 _DIRECTED = "prices, bound and gap hold for the directions chosen for two-way arcs (see each table's direction column)"
+_TOO_SLIGHT = "the solver proved the case infeasible, but by too little to name an element"
 
 
 def directed_network(case: Case, grid: Grid, solver: ConeSolver, burn: Floats | None = None) -> GasNetwork:
@@ -103,18 +104,16 @@ class Pipeline:
                 "failed",
                 [f"the solver found neither a dispatch nor a proof ({status.value})", *[message] * bool(message)],
             )
-        message = message or "the solver proved the case infeasible, but by too little to name an element"
-        undirected = has_choices(case) and self.dispatcher.solve(transport_side(case, gas_network_of(case)))
-        return _no_answer(message, not undirected or undirected.solution.status is Status.INFEASIBLE)
+        return _no_answer(message or _TOO_SLIGHT, self._holds_for_any_directions(self.dispatcher))
 
     def _joint(self, net: GasNetwork, dispatch: Dispatch) -> Outcome:
         bound = dispatch.solution.bound
         if self.options.network == "ac":
             with self.effort.phase("recover"):
-                exact, mismatch = recover_ac(self.dispatcher, dispatch, joint_side(net))
-            if not exact:
-                return _no_ac_point(mismatch, bound)
-            dispatch = exact
+                attempt = recover_ac(self.dispatcher, dispatch, joint_side(net))
+            if not attempt.feasible:
+                return self._no_ac_point(net, attempt, bound)
+            dispatch = attempt.feasible
         (v,), solution = dispatch.gas, dispatch.solution
         whole = GasFlow.read(v, solution.x)
         duals = solution.duals[v.balance] / (net.nodes.flow_unit * net.price_unit)
@@ -146,19 +145,58 @@ class Pipeline:
             return Outcome("failed", [reason, *self.remarks], bound)
         if self.options.network == "ac":
             with effort.phase("recover"):
-                exact, mismatch = recover_ac(
-                    self.dispatcher, answer.dispatch, held_side(answer.clearings, True, incumbent.penalty)
-                )
-                objective, clearings = incumbent.clear(exact.injections, thorough=True) if exact else (np.inf, [])
-                if exact and objective == np.inf:  # the held prices had to give, and beyond what the network carries
-                    exact, mismatch = recover_ac(self.dispatcher, exact, joint_side(net))
-                    objective, clearings = incumbent.clear(exact.injections, thorough=True) if exact else (np.inf, [])
-            if not exact or objective == np.inf:
-                return _no_ac_point(mismatch, bound)
-            answer = replace(answer, dispatch=exact, clearings=clearings)
+                attempt, answer = self._ac_answer(net, incumbent, answer)
+            if not answer:
+                return self._no_ac_point(net, attempt, bound)
         flows = _with_exact_flows([_cleared(clearing) for clearing in answer.clearings + alone], self.solver, effort)
         remarks = self.remarks + _price_limits_met(self.case, answer.clearings, "binds")
         return Outcome("", remarks, bound, self.grid, answer.dispatch, flows)
+
+    def _ac_answer(self, net: GasNetwork, incumbent: Incumbent, relaxed: Answer) -> tuple[AcAttempt, Answer | None]:
+        """Hold the relaxed answer's prices. Where the AC equations rule its burn out, also start from the joint one."""
+        answers: list[Answer] = []
+
+        def recover(start: Dispatch, gas_side: GasSide) -> AcAttempt:
+            attempt = recover_ac(self.dispatcher, start, gas_side)
+            if attempt.feasible and (answer := incumbent.priced(attempt.feasible)).objective < np.inf:
+                answers.append(answer)
+            return attempt
+
+        attempt = recover(relaxed.dispatch, held_side(relaxed.clearings, True, incumbent.penalty))
+        held = bool(answers) and all(
+            new.payment <= old.payment_near(new.burn) + 1e-4 * abs(relaxed.objective)
+            for old, new in zip(relaxed.clearings, answers[0].clearings, strict=True)
+        )
+        if not held and relaxed.clearings:
+            attempt = recover(attempt.feasible or relaxed.dispatch, joint_side(net))
+        return attempt, min(answers, key=lambda answer: answer.objective, default=None)
+
+    def _no_ac_point(self, net: GasNetwork, attempt: AcAttempt, bound: float) -> Outcome:
+        case = self.case
+        if attempt.feasible:
+            return Outcome(
+                "failed", ["the AC-feasible dispatches found have gas prices beyond the floor or cap"], bound
+            )
+        capped = Dispatcher(self.grid, "capped", self.solver)
+        if capped.solve(joint_side(net)).solution.status is Status.INFEASIBLE:
+            message = explain_infeasible(case, self.grid, net, "capped", self.solver) or _TOO_SLIGHT
+            return _no_answer(message, self._holds_for_any_directions(capped))
+        message = "no AC-feasible dispatch was found, though none is ruled out"
+        if attempt.mismatch < np.inf:
+            message += f"; the closest missed the AC equations by {attempt.mismatch:.3g} MVA"
+        if len(attempt.loose):
+            message += (
+                f", with power absorbed by branch {listing(case.branches.id[self.grid.branch_rows[attempt.loose]])}"
+            )
+        return Outcome("failed", [message], bound)
+
+    def _holds_for_any_directions(self, dispatcher: Dispatcher) -> bool:
+        """Whether an infeasibility stands however two-way arcs point."""
+        if not has_choices(self.case):
+            return True
+        return (
+            dispatcher.solve(transport_side(self.case, gas_network_of(self.case))).solution.status is Status.INFEASIBLE
+        )
 
     def _bound_without_gas(self, joint: Dispatch, has_gas: bool) -> float:
         return (self.dispatcher.solve(lambda *_: []) if has_gas else joint).solution.bound
@@ -180,15 +218,6 @@ class Pipeline:
             )
         effort.record(incumbent.objective, effort.bound)
         return effort.bound
-
-
-def _no_ac_point(mismatch: float, bound: float) -> Outcome:
-    closest = (
-        f"the closest missed the AC equations by {mismatch:.3g} MVA"
-        if mismatch < np.inf
-        else "no round could be solved"
-    )
-    return Outcome("failed", [f"no AC-feasible dispatch that the gas markets can follow was found; {closest}"], bound)
 
 
 def _cleared(clearing: Clearing) -> MarketOutcome:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oefcore.arrays import Array, Flags, Floats, Indices, sum_at, typical
+from oefcore.arrays import Array, Flags, Floats, Indices, open_if_huge, sum_at, typical
 from oefcore.case.case import Case, weymouth_constants
 from oefcore.case.schema import LINK_TABLES
 
@@ -143,9 +143,10 @@ def gas_network_of(case: Case, turned: Turned | None = None) -> GasNetwork:
     generator = topology.rows["gas_units", "generator"][on["gas_units"]]
     heat_rate, unit_node = case.gas_units.heat_rate[on["gas_units"]], node_of("gas_units", "node")
     p_min, p_max = np.maximum(case.generators.p_min[generator], 0.0), case.generators.p_max[generator]
+    usable = np.minimum(p_max, 2 * np.abs(case.buses.p_demand).sum() or np.inf)  # a huge p_max must not set the scale
     well_node, wells = node_of("wells", "node"), on["wells"]
     nodes = _nodes(
-        case, on["gas_nodes"], place, (unit_node, heat_rate * p_max), (well_node, case.wells.supply_max[wells])
+        case, on["gas_nodes"], place, (unit_node, heat_rate * usable), (well_node, case.wells.supply_max[wells])
     )
     per_mw = heat_rate / nodes.flow_unit[unit_node]
     price_unit = typical(case.wells.price[wells], case.price_cap / 10 or 1.0)
@@ -153,7 +154,7 @@ def gas_network_of(case: Case, turned: Turned | None = None) -> GasNetwork:
     start, end, sign = ends("pipes")
     flow = nodes.flow_unit[start]
     resistance = (flow / (weymouth_constants(case)[on["pipes"]] * nodes.pressure_unit[start])) ** 2
-    flow_max, two_way = case.pipes.flow_max[on["pipes"]] / flow, case.pipes.two_way[on["pipes"]]
+    flow_max, two_way = open_if_huge(case.pipes.flow_max[on["pipes"]] / flow), case.pipes.two_way[on["pipes"]]
     links = [
         _links(case, table, on[table], *ends(table), nodes)
         for table in LINK_TABLES
@@ -164,7 +165,7 @@ def gas_network_of(case: Case, turned: Turned | None = None) -> GasNetwork:
         Pipes(on["pipes"], start, end, sign, resistance, flow_max, two_way),
         Links(*map(np.concatenate, zip(*links, strict=True))),
         _sources(case, wells, well_node, nodes, price_unit),
-        Units(on["gas_units"], np.arange(len(per_mw)), unit_node, p_min * per_mw, p_max * per_mw, per_mw),
+        Units(on["gas_units"], np.arange(len(per_mw)), unit_node, p_min * per_mw, open_if_huge(p_max * per_mw), per_mw),
         price_unit,
         case.price_floor / price_unit,
         case.price_cap / price_unit,
@@ -188,12 +189,15 @@ def _nodes(
     pressure = np.zeros(count)
     np.maximum.at(pressure, market, np.where(usual, high, low))
     pressure = np.where(pressure > 0, pressure, typical(high))[market]
-    return Nodes(on, market, demand / flow, (low / pressure) ** 2, (high / pressure) ** 2, flow, pressure)
+    return Nodes(on, market, demand / flow, (low / pressure) ** 2, open_if_huge((high / pressure) ** 2), flow, pressure)
 
 
 def _links(case: Case, name: str, on: Indices, start: Indices, end: Indices, sign: Floats, nodes: Nodes) -> Links:
     table, ones = getattr(case, name), np.ones(len(on))
-    flow_max, kind = table.flow_max[on] / nodes.flow_unit[start], np.full(len(on), LINK_TABLES.index(name))
+    flow_max, kind = (
+        open_if_huge(table.flow_max[on] / nodes.flow_unit[start]),
+        np.full(len(on), LINK_TABLES.index(name)),
+    )
     if name == "valves":
         return Links(
             on, start, end, sign, kind, ones, ones, ones, np.where(table.two_way[on], -flow_max, 0.0), flow_max
@@ -202,7 +206,7 @@ def _links(case: Case, name: str, on: Indices, start: Indices, end: Indices, sig
     working = (sign > 0) | (table.two_way[on] if compressor else False)  # else its gas takes the bypass
     gain = np.where(working, 1 - table.fuel_fraction[on], 1.0) if compressor else ones
     low, high = (np.where(working, table[limit][on] ** 2, 1.0) for limit in ("ratio_min", "ratio_max"))
-    return Links(on, start, end, sign, kind, gain, low, high, 0 * ones, flow_max)
+    return Links(on, start, end, sign, kind, gain, low, open_if_huge(high), 0 * ones, flow_max)
 
 
 def _sources(case: Case, on: Indices, node: Indices, nodes: Nodes, price_unit: float) -> Sources:
@@ -213,7 +217,7 @@ def _sources(case: Case, on: Indices, node: Indices, nodes: Nodes, price_unit: f
         np.concatenate([on, np.full(len(short), -1)]),
         np.concatenate([node, short]),
         np.concatenate([wells.supply_min[on] / flow, nothing]),
-        np.concatenate([wells.supply_max[on] / flow, nodes.demand[short]]),
+        np.concatenate([open_if_huge(wells.supply_max[on] / flow), nodes.demand[short]]),
         np.concatenate([wells.price[on], nothing + (case.unserved_gas_price or 0.0)]) / price_unit,
         np.concatenate([wells.price_slope[on] * flow, nothing]) / price_unit,
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oefcore.arrays import Flags, Floats, Indices
+from oefcore.arrays import Flags, Floats, Indices, open_if_huge
 from oefcore.case.case import Case
 from oefcore.case.costs import cost_segments
 
@@ -102,7 +102,7 @@ def grid_of(case: Case) -> Grid:
         g_shunt=buses.g_shunt[on] / base,
         b_shunt=buses.b_shunt[on] / base,
         u_min=buses.v_min[on] ** 2,
-        u_max=buses.v_max[on] ** 2,
+        u_max=open_if_huge(buses.v_max[on] ** 2),
         start=bus[rows["branches", "from_bus"][lines]],
         end=bus[rows["branches", "to_bus"][lines]],
         r=r,
@@ -111,7 +111,7 @@ def grid_of(case: Case) -> Grid:
         charging=branches.b[lines] / impedance,
         tap=branches.tap[lines],
         shift=np.radians(branches.shift[lines]),
-        rating=branches.rating[lines] / base,
+        rating=open_if_huge(branches.rating[lines] / base),
         angle_min=np.radians(branches.angle_min[lines]),
         angle_max=np.radians(branches.angle_max[lines]),
         injections=_injections(case, base, bus, generators, links, on[shed], units, unit_outputs),
@@ -165,8 +165,8 @@ def _injections(
     buses = np.concatenate([at, source, sink, bus[shed]])
     ones, link_ones = np.ones(len(on)), np.ones(len(links))
     return Injections(
-        lower / base,
-        upper / base,
+        np.minimum(lower / base, open_if_huge(lower / base)),
+        np.maximum(upper / base, open_if_huge(upper / base)),
         cost * base,
         quadratic * base**2,
         float(gens.cost_fixed[on][own_cost[p]].sum()),

@@ -49,12 +49,15 @@ def add_dispatch(builder: Builder, grid: Grid, lower: Floats | None = None, uppe
 
 
 def add_power(builder: Builder, grid: Grid, network: str, watched: Flags | None = None) -> PowerColumns:
-    """The grid under one network model; "ac" leaves the loop rows to the caller. Only `watched` branches get limits."""
+    """The grid under one network model. Only `watched` branches get their limits.
+
+    "ac" leaves the loop rows to the caller, and "capped" is "relaxed" with limits on the currents.
+    """
     injection, first_row = add_dispatch(builder, grid), builder.row_count
     n, m = grid.bus_count, grid.branch_count
     limited = np.arange(m) if watched is None else np.flatnonzero(watched)
     free = np.where(grid.is_reference, 0.0, np.inf)
-    theta = _NONE if network == "relaxed" else builder.variables(n, -free, free)
+    theta = _NONE if network in ("relaxed", "capped") else builder.variables(n, -free, free)
     if network == "dc":
         flow = builder.variables(m, -grid.rating, grid.rating)
         v = PowerColumns(injection, _NONE, theta, flow, _NONE, _NONE, _NONE, ALL)
@@ -72,7 +75,9 @@ def add_power(builder: Builder, grid: Grid, network: str, watched: Flags | None 
         (angle_differences if network == "ac" else angle_limits)(builder, grid, v, limited)
     if network == "soc":
         loops(builder, grid, v)
-    if network == "relaxed":
+    if network == "capped":
+        current_limits(builder, grid, v)
+    if network in ("relaxed", "capped"):
         shared_products(builder, grid, v)
         product_cuts(builder, grid, v, limited)
     v.network_rows = slice(first_row, builder.row_count)
@@ -151,6 +156,14 @@ def ratings(builder: Builder, grid: Grid, v: PowerColumns, limited: Indices) -> 
     share = 1 / grid.rating[of]
     for name, p, q in (("from rating", p_from, q_from), ("to rating", p_to, q_to)):
         builder.cones(name, len(of), ([], 1.0), (scaled(p, share), 0.0), (scaled(q, share), 0.0))
+
+
+def current_limits(builder: Builder, grid: Grid, v: PowerColumns) -> None:
+    """A rating also caps the current. The relaxed model leaves this out; it serves to prove a grid AC-infeasible."""
+    low, half = np.sqrt(grid.u_min[grid.end]), np.abs(grid.charging) / 2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        current = grid.rating / low + np.where(half > 0, half * np.sqrt(grid.u_max[grid.end]), 0.0)
+    builder.bound(v.loss, -np.inf, grid.z * current**2)
 
 
 def angle_limits(builder: Builder, grid: Grid, v: PowerColumns, limited: Indices) -> None:

@@ -9,7 +9,7 @@ import clarabel
 import numpy as np
 
 from oefcore.arrays import Array, Floats, Indices
-from oefcore.conic.certificate import box_minimisers, certify
+from oefcore.conic.certificate import box_minimisers, certify, proves_infeasible
 from oefcore.conic.kernels import live_rows, standard_form
 from oefcore.conic.program import HEAD, NONNEGATIVE, ZERO, ConeProgram, Solution, Status
 from oefcore.solvers.base import Accuracy
@@ -42,17 +42,22 @@ class _Reduced:
 def solve(program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL) -> Solution:
     reduced = _presolve(program)
     if isinstance(reduced, Status):
-        return Solution(reduced)
+        return Solution(reduced, bound=np.inf if reduced is Status.INFEASIBLE else -np.inf)
     if not len(reduced.columns):
         return certify(program, Status.SOLVED, reduced.x, np.zeros(len(program.offset)))
-    best = Solution(Status.FAILED)
+    best, verdicts = Solution(Status.FAILED), []
     for attempt in _ATTEMPTS[accuracy is Accuracy.PRICES :]:
         solution = _attempt(program, reduced, accuracy, attempt)
+        verdicts.append(solution.status)
         if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-            return best if best.usable else solution
-        if solution.status is Status.SOLVED or _error(solution, reduced) < 10 * max(accuracy.value, 1e-10):
+            # On badly scaled data Clarabel can claim either falsely. It takes our own proof, or a second attempt's word.
+            if not best.usable and (solution.bound == np.inf or verdicts.count(solution.status) > 1):
+                return Solution(solution.status, bound=np.inf if solution.status is Status.INFEASIBLE else -np.inf)
+        elif _error(solution, reduced) < (
+            1e-6 if solution.status is Status.SOLVED else 10 * max(accuracy.value, 1e-10)
+        ):
             return solution
-        if _error(solution, reduced) <= _error(best, reduced):
+        elif _error(solution, reduced) <= _error(best, reduced):
             best = solution
     return best
 
@@ -75,11 +80,11 @@ def _attempt(program: ConeProgram, reduced: _Reduced, accuracy: Accuracy, change
         setattr(settings, name, value)
     found = clarabel.DefaultSolver(*reduced.arguments, settings).solve()
     status = _STATUSES.get(str(found.status), Status.FAILED)
-    if status not in (Status.SOLVED, Status.INACCURATE):
-        return Solution(status, bound=np.inf if status is Status.INFEASIBLE else -np.inf)
     x, duals = reduced.x.copy(), np.zeros(len(program.offset))
     x[reduced.columns] = found.x
     duals[reduced.rows] = found.z[: len(reduced.rows)]
+    if status not in (Status.SOLVED, Status.INACCURATE):
+        return Solution(status, bound=np.inf if proves_infeasible(program, duals) else -np.inf)
     return certify(program, status, x, duals * reduced.cost_scale, found.iterations)
 
 

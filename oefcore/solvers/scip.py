@@ -16,7 +16,6 @@ _STATUSES = {
     "infeasible": Status.INFEASIBLE,
     "unbounded": Status.UNBOUNDED,
     "timelimit": Status.STOPPED,
-    "userinterrupt": Status.STOPPED,
 }
 
 
@@ -42,6 +41,8 @@ def solve_integer(program: ConeProgram, start: Floats | None, gap: float, second
         model.optimize()
     except Exception:  # PySCIPOpt reports numerical failure as a bare Exception
         return Solution(Status.FAILED)
+    if model.getStatus() == "userinterrupt":  # SCIP catches Ctrl-C itself
+        raise KeyboardInterrupt
     status, nodes = _STATUSES.get(model.getStatus(), Status.FAILED), model.getNTotalNodes()
     bound = model.getDualbound()
     bound = bound * np.inf if model.isInfinity(abs(bound)) else bound * scale + program.constant

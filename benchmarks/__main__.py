@@ -1,0 +1,37 @@
+"""Runs the chosen suites, prints their tables and saves them."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from benchmarks import speed
+from benchmarks.kernels import numba
+from benchmarks.paper import paper
+from benchmarks.pglib import pglib
+from benchmarks.report import Report
+
+_USUAL = (speed.build, speed.solve, speed.congested, speed.misocp, speed.ac, speed.startup, numba)
+SUITES = {suite.__name__: suite for suite in (*_USUAL, speed.variants, speed.tenfold, pglib, paper)}
+
+
+def main(argv: list[str] | None = None) -> int:
+    listed = "\n".join(f"  {name:<10} {suite.__doc__}" for name, suite in SUITES.items())
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks", epilog=f"suites:\n{listed}", formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help="default: build to numba; all runs every one")
+    parser.add_argument("--repeats", type=int, default=3, help="the median is reported (default: 3)")
+    parser.add_argument("--out", type=Path, default=Path("out/benchmarks"), help="default: out/benchmarks")
+    arguments = parser.parse_args(argv)
+    names = list(SUITES) if arguments.suites == ["all"] else arguments.suites or [suite.__name__ for suite in _USUAL]
+    if arguments.repeats < 1 or not SUITES.keys() >= set(names):
+        parser.error(f"the suites are {', '.join(SUITES)}, and --repeats must be 1 or more")
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    report = Report(arguments.out, arguments.repeats)
+    for name in names:
+        SUITES[name](report)
+    return report.finish()
+
+
+if __name__ == "__main__":
+    sys.exit(main())
