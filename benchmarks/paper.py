@@ -110,7 +110,7 @@ def _market_against_joint(report: Report) -> None:
             ]
             for cost in ("gas_payment", "well_cost")
         )
-        saved, lost = round(power[1] - power[0], 2), round(system[0] - system[1], 2)
+        saved, lost = round(power[1] - power[0], 2) + 0.0, round(system[0] - system[1], 2) + 0.0
         costs = {
             "power side, market": power[0],
             "power side, joint": power[1],

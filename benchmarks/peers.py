@@ -104,7 +104,7 @@ def fusion_by_constraint(case: Case) -> Any:
         vector = model.variable(count, Domain.unbounded() if low is None else Domain.inRange(low, high))
         return [vector.index(k) for k in range(count)]
 
-    def total(terms: list[tuple[float, Any]]) -> Any:
+    def total(terms: list[Any]) -> Any:
         return Expr.add([Expr.mul(float(weight), variable) for weight, variable in terms])
 
     u, theta = variables(len(bus), bus.v_min**2, bus.v_max**2), variables(len(bus))

@@ -29,7 +29,8 @@ class Table(types.SimpleNamespace):
 case = types.SimpleNamespace(base_mva=100.0)
 for name in "buses generators branches gas_nodes pipes compressors wells gas_units".split():
     head, *rows = csv.reader(open(f"cases/ieee9_gas7/{name}.csv"))
-    setattr(case, name, Table(**{key: np.array([float(row[k] or "inf") for row in rows]) for k, key in enumerate(head)}))
+    columns = {key: np.array([float(row[k] or "inf") for row in rows]) for k, key in enumerate(head)}
+    setattr(case, name, Table(**columns))
 case.buses.reference = case.buses.reference > 0
 cvxpy_joint(case)[0].solve(solver="CLARABEL")
 """

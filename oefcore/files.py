@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from oefcore.case.case import Case, require_case
 from oefcore.errors import CaseWarning
@@ -16,7 +17,7 @@ def load_case(source: Source | Sequence[Source], *more: Source) -> Case:
 
     Whatever is left out raises a `CaseWarning` and is listed in `case.warnings`.
     """
-    sources = [*source, *more] if isinstance(source, list | tuple) else [source, *more]
+    sources: list[Any] = [*source, *more] if isinstance(source, list | tuple) else [source, *more]
     case = read_sources(sources).finish()
     for note in case.warnings:
         warnings.warn(note, CaseWarning, stacklevel=2)

@@ -94,7 +94,7 @@ def sweep(
     with bar or nullcontext(), closing(_solved(case, [points[k] for k in missing], chosen, executor)) as solved:
         for number, value in solved:
             if isinstance(value, BaseException):
-                labels = {
+                labels: dict[str, Any] = {
                     "network": chosen.network,
                     "pricing": chosen.pricing,
                     "method": chosen.method,

@@ -48,7 +48,9 @@ def parse_settings(given: Mapping[str, Any], file: str, faults: list[Fault]) -> 
         elif isinstance(SETTINGS[name], str):
             problem = "" if isinstance(value, str) and value.isprintable() else "must be one line of text"
         elif (
-            isinstance(value, bool) or not isinstance(value, int | float | np.number) or not abs(value) < MAX_MAGNITUDE
+            isinstance(value, bool)
+            or not isinstance(value, int | float | np.integer | np.floating)
+            or not -MAX_MAGNITUDE < value < MAX_MAGNITUDE
         ):
             problem = f"must be a finite number, not {value!r}"
         elif value <= 0 and not name.startswith("price_"):

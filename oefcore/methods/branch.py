@@ -130,7 +130,7 @@ class Search(Tree):
             MarketTree(*parts, share, self.effort) for parts in zip(self.markets, node.regions, values, strict=True)
         ]
         for tree, clearing in zip(trees, known, strict=True):
-            tree.offer(clearing.payment - tree.values @ clearing.burn, [clearing])
+            tree.offer(clearing.payment - float(tree.values @ clearing.burn), [clearing])
         before = np.array([tree.best for tree in trees])
         self.effort.map(lambda tree: tree.run(_MARKET_SOLVES), trees)
         self.solves += sum(tree.solves for tree in trees)

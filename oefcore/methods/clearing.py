@@ -141,9 +141,9 @@ class Clearing:
 
 
 def node_prices(net: GasNetwork, flow: GasFlow, duals: Floats) -> Floats:
-    """The duals, but a node that no gas reaches gets the price of the first unit delivered there, or NaN if none can be.
+    """The duals, but a node that no gas reaches gets the price of the first unit delivered there.
 
-    Any lower price would be a dual there too.
+    Any lower price would be a dual there too. It is NaN where nothing can be delivered.
     """
     sources, pipes, links, count = net.sources, net.pipes, net.links, net.node_count
     start, end = np.concatenate([pipes.start, links.start]), np.concatenate([pipes.end, links.end])

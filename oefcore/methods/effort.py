@@ -1,6 +1,8 @@
 """The clock, the threads and the progress record that a search shares."""
 
 import os
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -66,6 +68,30 @@ class Effort:
             return in_turn(function, items)
         self._pool = self._pool or ThreadPoolExecutor(self.threads)
         return list(self._pool.map(function, items))
+
+    def _interrupt(self, *_: object) -> None:
+        if self.interrupted:
+            raise KeyboardInterrupt
+        self.interrupted = True
+
+    @contextmanager
+    def stopping_on_ctrl_c(self) -> Iterator[None]:
+        """A first Ctrl-C ends the search between two solves, with its state whole. A second one raises."""
+        ours = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if ours:
+            signal.signal(signal.SIGINT, self._interrupt)
+        try:
+            yield
+        except KeyboardInterrupt:
+            if self.interrupted:
+                raise
+            self.interrupted = True
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def __enter__(self) -> Self:
         return self

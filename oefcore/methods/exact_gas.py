@@ -69,6 +69,7 @@ def follow_flow_law(
     """Linearise f·|f| again and again, with a 1-norm penalty on missing it and ever shorter steps."""
     best = point = start
     pipes, count = net.pipes, len(net.pipes.row)
+    anchor = start.flow
     penalty, damping, least, stalls = 10.0, 0.01, np.inf, 0
     for _ in range(60):
         builder = Builder()
@@ -82,9 +83,9 @@ def follow_flow_law(
         builder.cost(miss, penalty)
         stiffness = damping * (pipes.resistance + 0.01)
         builder.cost(v.flow, -stiffness * point.flow, stiffness)
-        slope = pipes.resistance * np.abs(point.flow)
+        slope = pipes.resistance * np.abs(anchor)
         terms = [*pressure_drop(net, v), (v.flow, -2 * slope), (miss[:count], 1.0), (miss[count:], -1.0)]
-        builder.zero("weymouth", count, terms, slope * point.flow)
+        builder.zero("weymouth", count, terms, slope * anchor)
         solution = solver(builder.finish(), Accuracy.PRICES)
         if not solution.usable or solution.violation > 1e-7:
             break
@@ -95,6 +96,13 @@ def follow_flow_law(
             best, least = point, gap
         if gap < EXACT or stalls > 12:
             break
+        # The tangent at a still pipe is flat, so a drop that it cannot explain would never set it flowing.
+        drop = point.u[pipes.start] - point.u[pipes.end]
+        driven = np.sign(drop) * np.sqrt(np.abs(drop) / pipes.resistance)
+        still = (np.abs(solution.x[miss[:count]] - solution.x[miss[count:]]) > EXACT) & (
+            np.abs(point.flow) < np.abs(driven) / 10
+        )
+        anchor = np.where(still, driven, point.flow)
         damping = min(2 * damping, 1e4)
         if solution.x[miss].sum() > max(gap / 2, EXACT):
             penalty = min(3 * penalty, 1e5)

@@ -1,7 +1,6 @@
 """A small stand-in for the grid: its merit order, and a cut from each solve's bus prices."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 

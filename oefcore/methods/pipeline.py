@@ -11,7 +11,9 @@ from oefcore.conic.program import Status
 from oefcore.errors import listing
 from oefcore.methods.branch import Search
 from oefcore.methods.clearing import Clearing, Market, node_prices
-from oefcore.methods.diagnosis import cut_off_load, explain_gas, explain_infeasible, explain_price_limits
+from oefcore.methods.diagnosis.gas import explain_gas
+from oefcore.methods.diagnosis.prices import explain_price_limits
+from oefcore.methods.diagnosis.system import cut_off_load, explain_infeasible
 from oefcore.methods.directions import add_transport, choose_directions, has_choices, transport_side
 from oefcore.methods.dispatch import Dispatch, Dispatcher, GasSide, held_side, joint_side
 from oefcore.methods.effort import Effort
@@ -204,14 +206,12 @@ class Pipeline:
     def _search(self, incumbent: Incumbent, joint: Dispatch) -> float:
         options, effort, scale = self.options, self.effort, abs(joint.solution.objective)
         effort.restart_clock()
-        try:
+        with effort.stopping_on_ctrl_c():
             if self.back_end.integers and options.method == "misocp":
                 run_misocp(incumbent, self.back_end.integers, options.resolution, options.gap, scale, effort)
             else:
                 Search(incumbent, options.gap, scale, effort).run()
             incumbent.settle_prices()
-        except KeyboardInterrupt:
-            effort.interrupted = True
         if effort.spent and effort.bound < incumbent.objective - options.gap * abs(incumbent.objective):
             self.remarks.append(
                 "the search was interrupted" if effort.interrupted else "the search reached its time limit"

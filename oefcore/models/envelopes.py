@@ -1,7 +1,7 @@
 """The convex relaxation of a market's optimality conditions over a box."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Relaxation:
             (v.flow_squared, v.ratio_slack),
             (v.mu, v.ratio_dual),
         )
-        self._structure = (
+        self._structure: tuple[Any, ...] = (
             (template.indptr, template.indices, template.data, template.offset, template.kinds),
             tuple(self.products),
             tuple(self.pairs),
@@ -52,7 +52,8 @@ class Relaxation:
         lower, upper = lower.copy(), upper.copy()
         if (lower > upper).any():
             return None
-        anything_left, needed = shrink_box(*self._structure, lower, upper)  # type: ignore[call-arg, arg-type]
+        matrix, products, pairs, arcs, nodes = self._structure
+        anything_left, needed = shrink_box(matrix, products, pairs, arcs, nodes, lower, upper)
         return Box(lower, upper, needed) if anything_left else None
 
     def whole_box(self) -> Box | None:

@@ -106,7 +106,7 @@ class GasNetwork:
             return [place[values[kept]] if at in references else values[kept] for at, values in enumerate(group)]
 
         return GasNetwork(
-            Nodes(*(values[inside] for values in self.nodes)),
+            Nodes._make(values[inside] for values in self.nodes),
             Pipes(*within(self.pipes, 1, 2)),
             Links(*within(self.links, 1, 2)),
             Sources(*within(self.sources, 1)),

@@ -134,13 +134,13 @@ def primal_rows(builder: Builder, net: GasNetwork, v: MarketColumns) -> Pressure
 def dual_rows(builder: Builder, net: GasNetwork, v: MarketColumns) -> None:
     sources, pipes, links, price = net.sources, net.pipes, net.links, v.price
     leader, led, factor = ratio_rows(net)
-    well = [(price[sources.node], -1.0), (v.gas.supply, sources.slope), *v.supply_duals.gradient()]
+    well: list[Term] = [(price[sources.node], -1.0), (v.gas.supply, sources.slope), *v.supply_duals.gradient()]
     builder.zero("well dual", len(sources.row), well, sources.price)
-    pipe = [(price[pipes.start], 1.0), (price[pipes.end], -1.0), (v.mu_flow, 2 * pipes.resistance)]
+    pipe: list[Term] = [(price[pipes.start], 1.0), (price[pipes.end], -1.0), (v.mu_flow, 2 * pipes.resistance)]
     builder.zero("pipe dual", len(pipes.row), [*pipe, *v.flow_duals.gradient()])
-    link = [(price[links.start], 1.0), (price[links.end], -links.gain), *v.link_duals.gradient()]
+    link: list[Term] = [(price[links.start], 1.0), (price[links.end], -links.gain), *v.link_duals.gradient()]
     builder.zero("link dual", len(links.row), link)
-    node = [
+    node: list[Term] = [
         (pipes.start, v.mu, -1.0),
         (pipes.end, v.mu, 1.0),
         (leader, v.ratio_dual, -factor),

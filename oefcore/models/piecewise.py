@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oefcore.arrays import Floats, Indices
-from oefcore.conic.builder import Builder
+from oefcore.conic.builder import Builder, Term
 
 
 class Pieces(NamedTuple):
@@ -39,6 +39,6 @@ def piecewise_envelopes(
     builder.zero("bill digits", units, [(bill, -1.0), (price, lower[burn]), (unit, product, weight)])
     for limit, sign in ((lower[price][unit], 1.0), (upper[price][unit], -1.0)):
         builder.nonnegative("digit on", len(digit), [(product, sign), (digit, -sign * limit)])
-        off = [(price[unit], sign), (product, -sign), (digit, sign * limit)]
+        off: list[Term] = [(price[unit], sign), (product, -sign), (digit, sign * limit)]
         builder.nonnegative("digit off", len(digit), off, -sign * limit)
     return Pieces(binaries, lower[burn], span)

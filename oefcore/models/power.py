@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oefcore.arrays import Array, Flags, Floats, Indices
-from oefcore.conic.builder import Builder, Values, scaled
+from oefcore.conic.builder import Builder, Term, Values, scaled
 from oefcore.models.grid import Grid
 
 Terms = list[tuple[Indices, Values]]
@@ -188,7 +188,7 @@ def loops(builder: Builder, grid: Grid, v: PowerColumns) -> None:
 
 def dc_flow(builder: Builder, grid: Grid, v: PowerColumns) -> None:
     bus, variable, weight = grid.injections.p_terms
-    terms = [(bus, v.injection[variable], weight), (grid.start, v.p, -1.0), (grid.end, v.p, 1.0)]
+    terms: list[Term] = [(bus, v.injection[variable], weight), (grid.start, v.p, -1.0), (grid.end, v.p, 1.0)]
     v.p_balance = builder.zero("active balance", grid.bus_count, terms, -grid.p_demand - grid.g_shunt)
     builder.zero("dc flow", grid.branch_count, [*angle_across(grid, v), (v.p, -grid.x * grid.tap)], -grid.shift)
 

@@ -48,6 +48,7 @@ def assemble_result(case: Case, outcome: Outcome, gap_wanted: float, effort: Eff
         bound = min(bound, objective)
         # Next to an objective of zero, a relative gap would only measure the solver's rounding.
         gap = (objective - bound) / max(abs(objective), 1e-6) if objective - bound > 1e-6 else 0.0
+    frozen: dict[str, Any] = {name: Table(columns) for name, columns in tables.items()}
     closed = gap is not None and gap <= gap_wanted
     remarks = [
         _verdict(gap, closed, labels["network"]),
@@ -69,11 +70,11 @@ def assemble_result(case: Case, outcome: Outcome, gap_wanted: float, effort: Eff
         weymouth_gap=float(gaps.max(initial=0.0)),
         **costs,
         **labels,
-        **{name: Table(columns) for name, columns in tables.items()},
+        **frozen,
     )
 
 
-def _costs(case: Case, outcome: Outcome, tables: Columns, pricing: str) -> dict[str, float]:
+def _costs(case: Case, outcome: Outcome, tables: Columns, pricing: str) -> dict[str, Any]:
     wells = unserved_gas = extra = 0.0
     for market in outcome.markets:
         cleared, is_well = cost_of(market.net, market.cleared.supply), market.net.sources.row >= 0
@@ -83,7 +84,7 @@ def _costs(case: Case, outcome: Outcome, tables: Columns, pricing: str) -> dict[
     dispatch = non_fuel = unserved_power = 0.0
     if outcome.grid and outcome.dispatch:
         dispatch = dispatch_cost(outcome.grid, outcome.dispatch.injections)
-        non_fuel = tables["gas_units"]["p"] @ case.gas_units.non_fuel_cost
+        non_fuel = float(tables["gas_units"]["p"] @ case.gas_units.non_fuel_cost)
         unserved_power = tables["buses"]["unserved"].sum() * (case.unserved_power_price or 0.0)
     pays_market = bool(outcome.dispatch) and pricing == "market"
     costs = {
@@ -128,7 +129,8 @@ def _unserved(case: Case, tables: Columns) -> list[str]:
             short = amounts > 1e-6 * np.abs(getattr(case, name)[demand]).sum()
             if short.any():
                 remarks.append(
-                    f"{amounts.sum():.6g} {unit} go unserved, at {LAYOUTS[name].element} {listing(tables[name]['id'][short])}"
+                    f"{amounts.sum():.6g} {unit} go unserved, "
+                    f"at {LAYOUTS[name].element} {listing(tables[name]['id'][short])}"
                 )
     return remarks
 

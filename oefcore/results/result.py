@@ -35,10 +35,7 @@ COLUMNS = {
 }
 _RARE_TABLES = ("dc_lines", "valves", "regulators", "history")
 _FILES = ["summary.json", *(f"{name}.csv" for name in COLUMNS)]
-
-
-def _empty(name: str) -> Any:
-    return field(default=Table({column: np.empty(0) for column in COLUMNS[name]}))
+_EMPTY = {name: Table({column: np.empty(0) for column in columns}) for name, columns in COLUMNS.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -68,18 +65,18 @@ class Result:
     pressure_unit: str = ""
     nodes: int = 0
     timings: dict[str, float] = field(default_factory=dict)
-    buses: Table = _empty("buses")
-    generators: Table = _empty("generators")
-    branches: Table = _empty("branches")
-    dc_lines: Table = _empty("dc_lines")
-    gas_nodes: Table = _empty("gas_nodes")
-    pipes: Table = _empty("pipes")
-    compressors: Table = _empty("compressors")
-    valves: Table = _empty("valves")
-    regulators: Table = _empty("regulators")
-    wells: Table = _empty("wells")
-    gas_units: Table = _empty("gas_units")
-    history: Table = _empty("history")
+    buses: Table = _EMPTY["buses"]
+    generators: Table = _EMPTY["generators"]
+    branches: Table = _EMPTY["branches"]
+    dc_lines: Table = _EMPTY["dc_lines"]
+    gas_nodes: Table = _EMPTY["gas_nodes"]
+    pipes: Table = _EMPTY["pipes"]
+    compressors: Table = _EMPTY["compressors"]
+    valves: Table = _EMPTY["valves"]
+    regulators: Table = _EMPTY["regulators"]
+    wells: Table = _EMPTY["wells"]
+    gas_units: Table = _EMPTY["gas_units"]
+    history: Table = _EMPTY["history"]
 
     def summary(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self) if item.name not in COLUMNS}
@@ -128,7 +125,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             Fault("summary.json", f"is {version!r}, but this release reads format {FORMAT}", field="format")
         )
     wanted = [name for name in COLUMNS if name not in _RARE_TABLES or (folder / f"{name}.csv").exists()]
-    tables = {
+    tables: dict[str, Any] = {
         name: _read_table(folder / f"{name}.csv", COLUMNS[name])
         for name in wanted
         if summary.get("objective") is not None

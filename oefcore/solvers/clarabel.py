@@ -50,7 +50,7 @@ def solve(program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL) -> Solutio
         solution = _attempt(program, reduced, accuracy, attempt)
         verdicts.append(solution.status)
         if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-            # On badly scaled data Clarabel can claim either falsely. It takes our own proof, or a second attempt's word.
+            # On badly scaled data Clarabel can claim either falsely. So it takes our proof, or a second attempt.
             if not best.usable and (solution.bound == np.inf or verdicts.count(solution.status) > 1):
                 return Solution(solution.status, bound=np.inf if solution.status is Status.INFEASIBLE else -np.inf)
         elif _error(solution, reduced) < (
