@@ -130,3 +130,29 @@ def test_huge_limits_stand_for_none():
         .changed("wells", supply_max=1e12)
     )
     assert solved(case.changed("pipes", flow_max=1e13), network="ac").objective == approx(4450, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "gas",
+    [
+        gas_line(valves=[{**A_TO_B, "flow_max": 50}]),
+        gas_line(compressors=[{**A_TO_B, "ratio_max": 1.5, "flow_max": 50}]).changed(
+            "gas_nodes", pressure_min=[30, 50], pressure_max=[50, 60]
+        ),
+    ],
+)
+def test_a_pipe_that_can_have_no_pressure_drop(gas):
+    # Only 50 of the cheap gas gets through, beside the pipe, so the unit pays 5, and the dear well holds it to 95 MW.
+    result = solved(with_one_bus(gas, rival=55.0))
+    assert (result.objective, result.gas_nodes.price) == (approx(95 * 50 + 5 * 55, rel=1e-6), approx([2, 5], rel=1e-6))
+
+
+def test_a_bypass_that_would_starve_a_node_is_not_taken():
+    # In bypass the compressor would level a and c, and so stop the flow through b.
+    case = gas_line(
+        gas_nodes={"id": list("abc"), "pressure_min": 30, "pressure_max": 50, "demand": [0, 20, 100]},
+        pipes={"id": [1, 2], "from_node": list("ab"), "to_node": list("bc"), "weymouth": 10},
+        compressors=[{"id": 1, "from_node": "c", "to_node": "a", "ratio_max": 2, "bypass": 1}],
+        wells=[{"id": 1, "node": "a", "price": 2}],
+    )
+    assert solved(case).objective == approx(240)

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from oefcore.arrays import Flags, Indices
 from oefcore.case.schema import LAYOUTS, LINK_TABLES
@@ -12,17 +14,11 @@ from oefcore.case.validation import References
 
 
 def components(count: int, start: Indices, end: Indices) -> Indices:
-    """Label each vertex with the lowest vertex connected to it.
-
-    Hooking and pointer jumping, in place of scipy's csgraph, whose import would add a tenth to a small run.
-    """
-    label = np.arange(count, dtype=np.int32)
-    while (apart := label[start] != label[end]).any():
-        first, second = label[start[apart]], label[end[apart]]
-        np.minimum.at(label, np.maximum(first, second), np.minimum(first, second))
-        while (label[label] != label).any():
-            label = label[label]
-    return label
+    """Label each vertex with the lowest vertex connected to it."""
+    label = connected_components(csr_array((np.ones(len(start)), (start, end)), shape=(count, count)), directed=False)[
+        1
+    ]
+    return np.unique(label, return_index=True)[1][label]
 
 
 @dataclass(frozen=True, eq=False)

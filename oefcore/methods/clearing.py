@@ -158,7 +158,7 @@ def node_prices(net: GasNetwork, flow: GasFlow, duals: Floats) -> Floats:
     back = links.flow_min < 0
     start, end = np.concatenate([start, links.end[back]]), np.concatenate([end, links.start[back]])
     gain = np.concatenate([np.ones(len(pipes.row)), links.gain, np.ones(back.sum())])
-    feeds = idle[end] & (np.concatenate([pipes.flow_max, links.flow_max, -links.flow_min[back]]) > 0)
+    feeds = idle[end] & (np.concatenate([pipes.capacity, links.flow_max, -links.flow_min[back]]) > 0)
     for _ in range(int(idle.sum())):
         before = prices.copy()
         np.minimum.at(prices, end[feeds], before[start[feeds]] / gain[feeds])

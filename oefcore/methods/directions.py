@@ -13,6 +13,7 @@ from oefcore.methods.exact_gas import EXACT, follow_flow_law
 from oefcore.models.gas import GasColumns, GasFlow, add_gas, gas_variables, node_balance, supply_cost
 from oefcore.models.gas_network import ARC_TABLES, GasNetwork, Turned, gas_network_of, reversible
 from oefcore.models.grid import Grid
+from oefcore.models.stalled_pipes import with_stalled_pipes
 from oefcore.solvers.base import ConeSolver
 
 _IDLE = 1e-6
@@ -121,7 +122,11 @@ class _Chooser:
     def value(self, back: Flags) -> float:
         """The market's cost under these directions."""
         builder = Builder()
-        self.aim_at(builder, add_gas(builder, gas_network_of(self.case, self.turned(back)), 1.0), self.target)
+        self.aim_at(
+            builder,
+            add_gas(builder, with_stalled_pipes(gas_network_of(self.case, self.turned(back))), 1.0),
+            self.target,
+        )
         solution = self.solver(builder.finish())
         return solution.objective if solution.usable else np.inf
 
@@ -131,8 +136,10 @@ class _Chooser:
             return self.turned(np.zeros_like(self.free))
         back = self.free & (np.concatenate([start.flow, start.link_flow]) < -_IDLE)
         error, flow = self.exact(back, start)
-        # An idle link still ties its two pressures, and may tie them the wrong way round.
-        for link in self._idle(flow, links_only=True):
+        # A link ties its two pressures even when idle, and flows without pressures cannot tell if it ties them wrongly.
+        links = np.flatnonzero(self.free)[np.flatnonzero(self.free) >= self.pipe_count].tolist()
+        doubtful = {*self._idle(flow), *np.flatnonzero(back).tolist()}
+        for link in sorted(links, key=lambda link: link not in doubtful)[:_MOST_FLIPS]:
             if error < EXACT * len(back):
                 break
             trial = _flipped(back, link)
@@ -141,9 +148,8 @@ class _Chooser:
         back[: self.pipe_count] = self.free[: self.pipe_count] & (flow.flow < -_IDLE)
         return self.turned(self._try_idle_ones(back, self._idle(flow)))
 
-    def _idle(self, flow: GasFlow, links_only: bool = False) -> list[int]:
+    def _idle(self, flow: GasFlow) -> list[int]:
         idle = self.free & (np.abs(np.concatenate([flow.flow, flow.link_flow])) <= _IDLE)
-        idle[: self.pipe_count] &= not links_only
         return np.flatnonzero(idle)[:_MOST_FLIPS].tolist()
 
     def _try_idle_ones(self, back: Flags, idle: list[int]) -> Flags:

@@ -25,6 +25,7 @@ from oefcore.methods.outcome import MarketOutcome, Outcome
 from oefcore.models.gas import GasFlow
 from oefcore.models.gas_network import GasNetwork, gas_network_of
 from oefcore.models.grid import Grid, grid_of
+from oefcore.models.stalled_pipes import with_stalled_pipes
 from oefcore.options import Options
 from oefcore.solvers import BackEnd
 from oefcore.solvers.base import ConeSolver
@@ -34,7 +35,8 @@ _TOO_SLIGHT = "the solver proved the case infeasible, but by too little to name 
 
 
 def directed_network(case: Case, grid: Grid, solver: ConeSolver, burn: Floats | None = None) -> GasNetwork:
-    return gas_network_of(case, choose_directions(case, grid, solver, burn) if has_choices(case) else None)
+    turned = choose_directions(case, grid, solver, burn) if has_choices(case) else None
+    return with_stalled_pipes(gas_network_of(case, turned))
 
 
 def clear_markets(case: Case, burn: Floats, solver: ConeSolver, effort: Effort) -> Outcome:

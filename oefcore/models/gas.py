@@ -57,7 +57,7 @@ def gas_variables(builder: Builder, net: GasNetwork) -> GasColumns:
     pipes = net.pipes
     return GasColumns(
         builder.variables(len(net.sources.row), net.sources.lower, net.sources.upper),
-        builder.variables(len(pipes.row), 0.0, pipes.flow_max),
+        builder.variables(len(pipes.row), 0.0, pipes.capacity),
         builder.variables(len(net.links.row), net.links.flow_min, net.links.flow_max),
         builder.variables(net.node_count, net.nodes.u_min, net.nodes.u_max),
         builder.variables(len(net.units.row), net.units.lower, net.units.upper),

@@ -32,6 +32,7 @@ class Pipes(NamedTuple):
     sign: Floats  # -1 where start is the case's to_node
     resistance: Floats
     flow_max: Floats
+    capacity: Floats  # in the market: flow_max, or 0 for a stalled pipe
     two_way: Flags
 
 
@@ -162,7 +163,7 @@ def gas_network_of(case: Case, turned: Turned | None = None) -> GasNetwork:
     ]
     return GasNetwork(
         nodes,
-        Pipes(on["pipes"], start, end, sign, resistance, flow_max, two_way),
+        Pipes(on["pipes"], start, end, sign, resistance, flow_max, flow_max, two_way),
         Links(*map(np.concatenate, zip(*links, strict=True))),
         _sources(case, wells, well_node, nodes, price_unit),
         Units(on["gas_units"], np.arange(len(per_mw)), unit_node, p_min * per_mw, open_if_huge(p_max * per_mw), per_mw),

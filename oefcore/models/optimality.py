@@ -111,7 +111,7 @@ def _variables(builder: Builder, net: GasNetwork) -> MarketColumns:
         mu_flow_squared=positive(pipes),
         ratio_dual=positive(ratios),
         supply_duals=duals(gas.supply, net.sources.lower, net.sources.upper),
-        flow_duals=duals(gas.flow, np.zeros(pipes), net.pipes.flow_max),
+        flow_duals=duals(gas.flow, np.zeros(pipes), net.pipes.capacity),
         link_duals=duals(gas.link_flow, net.links.flow_min, net.links.flow_max),
         pressure_duals=duals(gas.u, net.nodes.u_min, net.nodes.u_max),
         bill=builder.variables(len(gas.burn)),

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import shortest_path
 
 from oefcore.arrays import Flags, Floats, Indices
 from oefcore.case.case import Case
@@ -71,8 +72,6 @@ def _arranged(markets: list[Indices], start: Indices, end: Indices, count: int) 
 
 def _layout(graph: Any) -> Floats:
     """Stress majorisation from a classical scaling, with crowded nodes pushed a step apart."""
-    from scipy.sparse.csgraph import shortest_path
-
     hops = shortest_path(graph, directed=False, unweighted=True)
     count = len(hops)
     centred = hops**2 - (hops**2).mean(axis=0) - (hops**2).mean(axis=1)[:, None] + (hops**2).mean()

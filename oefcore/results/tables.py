@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from oefcore.arrays import Array, Floats, Indices
 from oefcore.case.case import Case
@@ -58,8 +59,6 @@ def fill_power(tables: Columns, case: Case, grid: Grid, dispatch: Dispatch) -> N
 
 def _fitted_angles(grid: Grid, across: Floats) -> Floats:
     """The relaxed model has no bus angles: these fit its branches' best, and exactly on a radial grid."""
-    from scipy.sparse.linalg import spsolve
-
     count = grid.branch_count
     entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), np.concatenate([grid.start, grid.end]))
     incidence = sparse.csc_array(entries, shape=(count, grid.bus_count))[:, ~grid.is_reference]

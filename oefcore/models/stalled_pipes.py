@@ -1,0 +1,36 @@
+"""Pipes that can have no pressure drop, such as one beside an open valve.
+
+Such a pipe carries nothing, but its cone has no interior, so the market's dual would not be attained: prices would
+blur, and the optimality conditions would miss real clearings. Fixing its flow at zero restores both.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from oefcore.models.gas import ratio_rows
+from oefcore.models.gas_network import GasNetwork
+
+
+def with_stalled_pipes(net: GasNetwork) -> GasNetwork:
+    pipes, count = net.pipes, net.node_count
+    if not len(pipes.row):
+        return net
+    arcs = zip((pipes.start, pipes.end, np.ones(len(pipes.row))), ratio_rows(net), strict=True)
+    leader, led, factor = map(np.concatenate, arcs)
+    # Around a cycle along which pressure cannot rise, it cannot fall either.
+    level = factor <= 1
+    graph = csr_array((np.ones(level.sum()), (leader[level], led[level])), shape=(count, count))
+    cycle = connected_components(graph, connection="strong")[1]
+    # Or the limits leave no room between the highest inlet and the lowest outlet.
+    highest, lowest = net.nodes.u_max.copy(), net.nodes.u_min.copy()
+    for _ in range(count):
+        before = np.concatenate([highest, lowest])
+        np.minimum.at(highest, led, factor * highest[leader])
+        np.maximum.at(lowest, leader, lowest[led] / factor)
+        if np.array_equal(before, np.concatenate([highest, lowest])):
+            break
+    stalled = (cycle[pipes.start] == cycle[pipes.end]) | (highest[pipes.start] <= lowest[pipes.end] + 1e-12)
+    return replace(net, pipes=pipes._replace(capacity=np.where(stalled, 0.0, pipes.flow_max)))
