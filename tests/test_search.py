@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -193,3 +195,28 @@ def test_ctrl_c_returns_the_best_answer(medium, monkeypatch):
     result = oefcore.solve(medium)
     assert (result.status, "interrupted" in result.message) == ("feasible", True)
     assert result.bound <= 99132.97 <= result.objective * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_several_markets_equal_a_scan_of_all_their_steps(seed):
+    """Three markets with three prices each: the optimum is the best merit order over the 27 choices of price."""
+    random, rate = np.random.default_rng(seed), 10
+    sizes, prices = random.uniform(200, 500, (3, 3)), np.sort(random.uniform(2, 4, (3, 3)))
+    case = oefcore.Case(
+        buses=[{"id": 1, "p_demand": 400, "v_min": 1, "v_max": 1}],
+        generators={"id": range(4), "bus": 1, "p_min": 0, "p_max": 400, "cost_linear": 5, "cost_quadratic": 0.08},
+        gas_nodes={"id": range(3), "demand": 0},
+        wells={"id": range(9), "node": np.repeat(range(3), 3), "supply_max": sizes.ravel(), "price": prices.ravel()},
+        gas_units={"generator": [1, 2, 3], "node": range(3), "heat_rate": rate},
+    )
+    best = np.inf
+    for steps in product(range(3), repeat=3):
+        costs, limits = rate * prices[range(3), steps], np.cumsum(sizes, axis=1)[range(3), steps] / rate
+        rest, paid = 400.0, 0.0
+        for k in np.argsort(costs):  # the merit order at these prices; less than the step only costs less in truth
+            output = np.clip(rest - (costs[k] - 5) / 0.16, 0, limits[k])
+            rest, paid = rest - output, paid + costs[k] * output
+        best = min(best, paid + 5 * rest + 0.08 * rest**2)
+    result = oefcore.solve(case, network="dc")
+    assert (result.status, result.objective) == ("optimal", approx(best, rel=1e-4))
+    assert result.bound <= best * (1 + 1e-6)

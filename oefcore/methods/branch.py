@@ -7,19 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oefcore.arrays import Floats
 from oefcore.conic.program import ConeProgram
 from oefcore.methods.clearing import Clearing
+from oefcore.methods.decomposition import Plan, search_markets, separate
 from oefcore.methods.effort import Effort
 from oefcore.methods.incumbent import Incumbent
-from oefcore.methods.market_tree import MarketTree
 from oefcore.methods.master import couple
-from oefcore.methods.regions import Cut, Region
+from oefcore.methods.regions import Region
 from oefcore.methods.tree import Node, Tree
 from oefcore.models.envelopes import Relaxation
 
 _MOST_CHECKS = 4  # of one burn
-_MARKET_SOLVES = 400  # for one market's own search
 _SINGLE_SWAPS = 4
 
 
@@ -108,47 +106,50 @@ class Search(Tree):
         self.best, self.version, self._checked_at = self.incumbent.objective, self.version + 1, self.solves
 
     def refine(self, node: Node) -> list[Node]:
-        """Branching in several markets at once multiplies their trees, so first search each alone."""
-        answer = self.incumbent.answer
-        if (
-            node.depth == 0
-            and node.solution
-            and answer
-            and (self.shortfalls(node) > (self.cutoff - node.bound) / 10).sum() > 1
-        ):
-            if self._promises(self.tolerance):  # better prices first
-                self._check()
-                return [replace(node)]
-            if self.best < self._decomposed_at - self.tolerance:
-                self._decomposed_at = self.best
-                return self._decompose(node, self.incumbent.burn_values(answer.dispatch), answer.clearings)
-        return super().refine(node)
+        answer, plan = self.incumbent.answer, node.plan
+        if not (node.solution and answer):
+            return super().refine(node)
+        several = (self.shortfalls(node) > (self.cutoff - node.bound) / 10).sum() > 1
+        fresh = node.depth == 0 and several and self.best < self._decomposed_at - self.tolerance
+        if not (fresh or (plan and several)):
+            return super().refine(node)
+        if self._promises(self.tolerance):  # better prices first
+            self._check()
+            return [replace(node)]
+        if fresh:
+            self._decomposed_at = self.best
+            plan = Plan(answer.clearings, self.incumbent.burn_values(answer.dispatch))
+        elif plan.values is None:
+            plan = Plan(*self.incumbent.hold_on_master(plan.reference))
+        return self._follow(node, plan) if plan.values else super().refine(node)
 
-    def _decompose(self, node: Node, values: list[Floats], known: list[Clearing]) -> list[Node]:
+    def _follow(self, node: Node, plan: Plan) -> list[Node]:
         share = 0.3 * max(self.tolerance, 0.02 * (self.best - node.bound)) / len(self.markets)
-        trees = [
-            MarketTree(*parts, share, self.effort) for parts in zip(self.markets, node.regions, values, strict=True)
-        ]
-        for tree, clearing in zip(trees, known, strict=True):
-            tree.offer(clearing.payment - float(tree.values @ clearing.burn), [clearing])
-        before = np.array([tree.best for tree in trees])
-        self.effort.map(lambda tree: tree.run(_MARKET_SOLVES), trees)
-        self.solves += sum(tree.solves for tree in trees)
-        if any(tree.bound == np.inf for tree in trees):
+        found = search_markets(node.regions, plan, share, self.effort)
+        self.solves += found.solves
+        if found.regions is None:
             return []
-        self._try_responses(trees, known, before)
-        regions = tuple(
-            region.with_cut(Cut(tree.values, tree.bound)) if tree.bound > -np.inf else region
-            for region, tree in zip(node.regions, trees, strict=True)
-        )
-        return self.solved([node.with_regions(regions)])
-
-    def _try_responses(self, trees: list[MarketTree], held: list[Clearing], before: Floats) -> None:
-        """All the markets' responses at once, and the most promising ones singly."""
-        gains = before - [tree.best for tree in trees]
-        responses = [tree.response or old for tree, old in zip(trees, held, strict=True)]
-        moved = [k for k in np.argsort(-gains, kind="stable").tolist() if gains[k] > self.tolerance / 50]
-        swaps = [[*held[:k], responses[k], *held[k + 1 :]] for k in moved[:_SINGLE_SWAPS]]
-        for mix in [responses] * (len(moved) > 1) + swaps:
+        moved = [k for k in np.argsort(-found.gains, kind="stable").tolist() if found.gains[k] > share]
+        swaps = [[*plan.reference[:k], found.responses[k], *plan.reference[k + 1 :]] for k in moved[:_SINGLE_SWAPS]]
+        best = self.best
+        for mix in [found.responses] * (len(moved) > 1) + swaps:
             if not self.effort.spent:
                 self._polish(np.inf, mix)
+        (cut,) = self.solved([node.with_regions(found.regions)])
+        if self._promises(self.tolerance) and cut.bound < self.cutoff and not self.effort.spent:
+            self._check()
+        if not moved or cut.bound >= self.cutoff or (node.depth == 0 and self.best < best - self.tolerance):
+            return [cut]
+        k = moved[0]
+        if not (parts := separate(found.regions[k], plan.reference[k], found.responses[k])):
+            return [cut]
+        # The reference's side keeps its prices, and so the cuts of the markets that did not move.
+        plans = plan._replace(only=moved), Plan(swaps[0])
+        children = [
+            replace(
+                cut.with_regions((*found.regions[:k], part, *found.regions[k + 1 :])), depth=node.depth + 1, plan=own
+            )
+            for part, own in zip(parts, plans, strict=True)
+            if part
+        ]
+        return self.solved(children)

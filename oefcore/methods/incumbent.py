@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oefcore.arrays import Floats
+from oefcore.conic.program import Solution
 from oefcore.methods.clearing import Clearing, Market
 from oefcore.methods.dispatch import Dispatch, Dispatcher, burns, dispatch_cost, held_side
 from oefcore.methods.effort import Effort
@@ -78,9 +79,7 @@ class Incumbent:
         for _ in range(4):
             curved = any(clearing.is_curved for clearing in clearings)
             for rigid in (False, True) if curved else (True,):
-                solution = self.dispatcher.solver(self.master.with_gas(held_side(clearings, rigid, self.penalty)))
-                injections = solution.x[: len(self.dispatcher.grid.injections.cost)]
-                value, reached = self._clear(injections, thorough=False) if solution.usable else (np.inf, [])
+                value, reached, _ = self._step(clearings, rigid)
                 if value < estimate:
                     break
             if not value < estimate:
@@ -99,6 +98,30 @@ class Incumbent:
     def burn_values(self, dispatch: Dispatch) -> list[Floats]:
         """By market: what one more unit of each burn earns at the dispatch's bus prices."""
         grid = self.dispatcher.grid
-        outputs, offer = grid.unit_outputs, grid.injections
-        earned = dispatch.solution.duals[dispatch.power.p_balance[offer.p_terms[0][outputs]]] - offer.cost[outputs]
+        buses = grid.injections.p_terms[0][grid.unit_outputs]
+        return self._per_burn(dispatch.solution.duals[dispatch.power.p_balance[buses]])
+
+    def hold_on_master(self, clearings: list[Clearing]) -> tuple[list[Clearing], list[Floats] | None]:
+        """The master's best point at these clearings' prices, and its `burn_values`."""
+        for rigid in (False, True):
+            value, reached, solution = self._step(clearings, rigid)
+            if value < np.inf and (
+                rigid
+                or all(
+                    new.payment <= old.payment_near(new.burn) + 1e-3 * abs(old.payment)
+                    for old, new in zip(clearings, reached, strict=True)
+                )
+            ):
+                return reached, self._per_burn(self.master.unit_prices(solution))
+        return clearings, None
+
+    def _step(self, clearings: list[Clearing], rigid: bool) -> tuple[float, list[Clearing], Solution]:
+        solution = self.dispatcher.solver(self.master.with_gas(held_side(clearings, rigid, self.penalty)))
+        if not solution.usable:
+            return np.inf, [], solution
+        return *self._clear(solution.x[: len(self.dispatcher.grid.injections.cost)], thorough=False), solution
+
+    def _per_burn(self, bus_prices: Floats) -> list[Floats]:
+        grid = self.dispatcher.grid
+        earned = bus_prices - grid.injections.cost[grid.unit_outputs]
         return [earned[item.net.units.place] / (item.net.units.burn_per_mw * grid.base) for item in self.markets]

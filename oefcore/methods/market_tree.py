@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from oefcore.arrays import Floats
 from oefcore.conic.program import ConeProgram
-from oefcore.methods.clearing import Clearing, Market
+from oefcore.methods.clearing import Clearing
 from oefcore.methods.effort import Effort, in_turn
 from oefcore.methods.regions import Region
 from oefcore.methods.tree import Tree
@@ -14,10 +14,10 @@ from oefcore.methods.tree import Tree
 class MarketTree(Tree):
     """Finds the least payment - values·burn within a region, and the clearing that comes closest: its response."""
 
-    def __init__(self, market: Market, region: Region, values: Floats, tolerance: float, effort: Effort) -> None:
-        super().__init__([market], market.solver, effort, in_turn)
+    def __init__(self, known: Clearing, region: Region, values: Floats, tolerance: float, effort: Effort) -> None:
+        super().__init__([known.market], known.market.solver, effort, in_turn)
         self.values, self._tolerance, self._burn = values, tolerance, region.relaxation.columns.gas.burn
-        self.response: Clearing | None = None
+        self.response, self.best = known, known.payment - float(values @ known.burn)
         self.plant([region])
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from oefcore.arrays import Floats
 from oefcore.conic.builder import Builder, summed
 from oefcore.conic.certificate import box_minima
-from oefcore.conic.program import ZERO, ConeProgram, stack
+from oefcore.conic.program import ZERO, ConeProgram, Solution, stack
 from oefcore.methods.dispatch import Dispatch, GasSide
 from oefcore.models.envelopes import Relaxation
 from oefcore.models.grid import Grid
@@ -53,6 +53,10 @@ class Master:
         builder = self._builder(True)
         gas_side(builder, self.grid.unit_outputs, self.grid.base)
         return builder.finish()
+
+    def unit_prices(self, solution: Solution) -> Floats:
+        """The bus price of each gas-fired unit in a solve of the master, whose own rows come first."""
+        return (self.program.matrix.T @ solution.duals[: len(self.program.offset)])[self.grid.unit_outputs]
 
 
 def couple(

@@ -92,19 +92,27 @@ class Region:
         choice = next(iter([*wells, *undecided]), None)
         return Flaw(0.0, -1, 0) if choice is None else Flaw(np.inf, int(choice), int(pairs.primal[choice]))
 
-    def split(self, flaw: Flaw, x: Floats | None) -> list[Region]:
-        """Parts that hold all the region's optimal clearings between them, but not the flawed point."""
+    def split(self, flaw: Flaw, x: Floats | None) -> tuple[Region | None, Region | None]:
+        """Parts that hold all the region's optimal clearings between them, but not the flawed point.
+
+        For a pair, the first has its dual at zero and the second its slack.
+        """
         (low, high), j = self.box[:2], flaw.column
-        first_high, second_low, second_high = high.copy(), low.copy(), high.copy()
-        if flaw.pair >= 0:
-            pairs = self.relaxation.pairs
-            first_high[pairs.dual[flaw.pair]] = 0.0
-            second_low[j] = second_high[j] = pairs.anchor[flaw.pair]
-        else:
+        if flaw.pair < 0:
             assert x is not None
             margin = (high[j] - low[j]) / 4 if high[j] - low[j] < np.inf else max(x[j] - low[j], 0.1) * 2
-            first_high[j] = second_low[j] = max(min(x[j], high[j] - margin), low[j] + margin)
-        return [part for part in (self.within(low, first_high), self.within(second_low, second_high)) if part]
+            return self.split_at(j, max(min(x[j], high[j] - margin), low[j] + margin))
+        pairs = self.relaxation.pairs
+        anchor = pairs.anchor[flaw.pair]
+        return self._narrowed(pairs.dual[flaw.pair], -np.inf, 0.0), self._narrowed(j, anchor, anchor)
+
+    def split_at(self, column: int, value: float) -> tuple[Region | None, Region | None]:
+        return self._narrowed(column, -np.inf, value), self._narrowed(column, value, np.inf)
+
+    def _narrowed(self, column: int, low: float, high: float) -> Region | None:
+        lower, upper = self.box.lower.copy(), self.box.upper.copy()
+        lower[column], upper[column] = low, high
+        return self.within(lower, upper)
 
     def key_columns(self, x: Floats) -> Indices:
         """The burns, their prices, the rising supplies, and the flows and duals of the pipes that blur prices most."""

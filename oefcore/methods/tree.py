@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Node:
     failures: int = 0
     depth: int = 0
     tighten_depth: int = 0  # from which its boxes may be tightened again
+    plan: Any = None  # what a subclass means to do with it next
 
     def point(self, market: int) -> Floats:
         assert self.solution
@@ -42,7 +44,7 @@ class Node:
         return np.array([self.point(k)[item.columns.payment[0]] * item.net.money for k, item in enumerate(relaxations)])
 
     def with_regions(self, regions: tuple[Region, ...]) -> "Node":
-        return replace(self, regions=regions, solution=None, clearings=None, version=-1)
+        return replace(self, regions=regions, solution=None, clearings=None, version=-1, plan=None)
 
 
 class Tree(ABC):
@@ -158,7 +160,7 @@ class Tree(ABC):
         if len(kept := [region for region in regions if region]) < len(regions):
             return []
         parts = kept[market].split(flaw, node.point(market) if node.solution else None)
-        children = [node.with_regions((*kept[:market], part, *kept[market + 1 :])) for part in parts]
+        children = [node.with_regions((*kept[:market], part, *kept[market + 1 :])) for part in parts if part]
         return self.solved([replace(child, depth=node.depth + 1) for child in children])
 
     def _tighten(self, node: Node, market: int) -> list[Node]:
