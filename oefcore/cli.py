@@ -13,10 +13,10 @@ from oefcore.api import solve
 from oefcore.case.case import Case
 from oefcore.errors import CaseError, CaseWarning, SetupError, require
 from oefcore.files import load_case, save_case
+from oefcore.formats.scenario_file import read_scenarios
 from oefcore.formats.sources import bundled_cases, read_sources
 from oefcore.options import CHOICES, Options
 from oefcore.results.result import check_result_folder
-from oefcore.scenarios import read_scenarios
 from oefcore.studies import sweep
 
 _EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "failed": 4}

@@ -1,11 +1,7 @@
 """A scenario is a flat dict of changes to a case, so that it is also a row of a table."""
 
-import contextlib
-import csv
-import io
 from collections.abc import Iterable, Mapping
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +10,6 @@ from oefcore.case.case import Case
 from oefcore.case.parsing import raw_columns
 from oefcore.case.schema import SETTINGS
 from oefcore.errors import CaseError, Fault
-from oefcore.formats.text import read_text
 
 Scenario = dict[str, Any]
 LOADS = ("power_load", "gas_load")
@@ -68,28 +63,3 @@ def apply_scenario(case: Case, scenario: Scenario) -> Case:
         elif key not in ("name", *LOADS):
             raise CaseError(Fault("", "is not name, a load, a setting, table.column or table.id.column", field=key))
     return case.scaled(scenario["power_load"], scenario["gas_load"])
-
-
-def read_scenarios(path: Path) -> list[Scenario]:
-    """One scenario per row of a comma-separated file. An empty cell changes nothing."""
-    try:
-        rows = [row for row in csv.reader(io.StringIO(read_text(path).content)) if any(cell.strip() for cell in row)]
-    except csv.Error as error:
-        raise CaseError(Fault(path.name, f"is not a readable table: {error}")) from error
-    header = [cell.strip() for cell in rows[0]] if rows else []
-    if len(header) == 1 and (";" in header[0] or "\t" in header[0]):
-        raise CaseError(Fault(path.name, "must have commas between cells, and decimal points"))
-    if len(set(header)) < len(header):
-        raise CaseError(Fault(path.name, "a column appears twice"))
-    scenarios = []
-    for number, row in enumerate(rows[1:], 1):
-        if len(row) != len(header):
-            raise CaseError(
-                Fault(path.name, f"has {len(row)} cells, but the header has {len(header)}", f"scenario {number}")
-            )
-        scenario: Scenario = {key: cell.strip() for key, cell in zip(header, row, strict=True) if cell.strip()}
-        for key in scenario.keys() - {"name"}:
-            with contextlib.suppress(ValueError):  # the case's own checks name a bad value
-                scenario[key] = float(scenario[key])
-        scenarios.append(scenario)
-    return scenarios

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -28,9 +29,9 @@ def matpower_data():
 
 @pytest.fixture(scope="session")
 def public_data():
-    folder = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("OEFCORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip("the public gas networks, which are not part of the project, are not in ../shared/data")
+        pytest.skip("the public gas networks are not part of the project; OEFCORE_DATA names their folder")
     return folder
 
 

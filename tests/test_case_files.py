@@ -134,6 +134,7 @@ def test_all_faults_come_at_once(folder):
         ("wells.csv", "1.68", "inf", "well 1, price"),
         ("wells.csv", "1.68", "", "well 1, price"),
         ("branches.csv", "250", "0", "empty for no limit"),
+        ("branches.csv", "250,1,0,,", "250,1,0,400,", "below 360"),
         ("buses.csv", "1,1,", "1,2,", "must be 0 or 1"),
         ("buses.csv", "v_min", "v_max", "appears twice"),
         ("generators.csv", "2,2,10", "2,2,-10", "p_min must not be negative"),

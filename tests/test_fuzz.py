@@ -1,16 +1,21 @@
 """Damaged files give a case or a CaseError, and nothing else. OEFCORE_FUZZ sets the examples per file."""
 
+import io
 import os
 import re
-import warnings
+import zipfile
 
+import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import savemat
 
 import oefcore
+from benchmarks.peers import pypower_case
 from oefcore.formats.writer import case_files
 from tests import samples
+from tests.helpers import load_quietly
 from tests.test_matpower import TWO_BUSES
 
 STATEMENTS = "[PQ, PV] = idx_bus;\nif PQ\nmpc.bus(:, [3 4]) = mpc.bus(1:end, [3, 4]) .* 2^-1 + sin(pi);\nend\n"
@@ -51,23 +56,65 @@ ODD_MARKS = [*"[]{}()'\",;:=%<>&.\n\t\0^*/", "..."]
 PIECES = st.sampled_from([word.encode() for word in ODD_WORDS + ODD_MARKS]) | st.binary(max_size=3)
 
 
-@pytest.mark.parametrize("system", SYSTEMS)
-@settings(max_examples=int(os.environ.get("OEFCORE_FUZZ", "150")))
-@given(st.data())
-def test_damaged_files(tmp_path, system, data):
-    tokens = {name: re.findall(rb"[\w.]+|.", text.encode(), re.DOTALL) for name, text in SYSTEMS[system].items()}
-    damaged = tokens[data.draw(st.sampled_from(sorted(tokens)))]
+EXAMPLES = int(os.environ.get("OEFCORE_FUZZ", "150"))
+
+
+def damage(files, data):
+    """The files, with a few tokens of one of them replaced."""
+    name = data.draw(st.sampled_from(sorted(files)))
+    tokens = re.findall(rb"[\w.]+|.", files[name], re.DOTALL)
     for _ in range(data.draw(st.integers(1, 3))):
-        numbers = [k for k, token in enumerate(damaged) if token[:1].isdigit()] or [0]
-        place = data.draw(st.sampled_from(numbers) | st.integers(0, len(damaged)))
-        damaged[place : place + data.draw(st.sampled_from([1, 1, 0, 2, 30]))] = [data.draw(PIECES)]
-    for name, pieces in tokens.items():
-        (tmp_path / name).write_bytes(b"".join(pieces))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            case = oefcore.load_case(tmp_path if system == "folder" else [tmp_path / name for name in tokens])
-        except oefcore.CaseError as error:
-            assert error.faults
-        else:
-            assert len(case.buses) or len(case.gas_nodes)
+        numbers = [k for k, token in enumerate(tokens) if token[:1].isdigit()] or [0]
+        place = data.draw(st.sampled_from(numbers) | st.integers(0, len(tokens)))
+        tokens[place : place + data.draw(st.sampled_from([1, 1, 0, 2, 30]))] = [data.draw(PIECES)]
+    return {**files, name: b"".join(tokens)}
+
+
+def assert_case_or_error(source):
+    try:
+        case = load_quietly(source)
+    except oefcore.CaseError as error:
+        assert error.faults
+    else:
+        assert len(case.buses) or len(case.gas_nodes)
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+@settings(max_examples=EXAMPLES)
+@given(st.data())
+def test_damaged_text_files(tmp_path, system, data):
+    files = damage({name: text.encode() for name, text in SYSTEMS[system].items()}, data)
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+    assert_case_or_error(tmp_path if system == "folder" else [tmp_path / name for name in files])
+
+
+@pytest.fixture(scope="module")
+def workbook_parts():
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for name in ("gas_nodes", "pipes", "wells"):
+        sheet = book.create_sheet(name)
+        for line in SYSTEMS["folder"][f"{name}.csv"].splitlines():
+            sheet.append([float(cell) if cell[0].isdigit() else cell for cell in line.split(",")])
+    book.save(saved)
+    with zipfile.ZipFile(saved) as archive:
+        return {
+            name: archive.read(name) for name in archive.namelist() if "theme" not in name and "docProps" not in name
+        }
+
+
+@settings(max_examples=EXAMPLES // 3)
+@given(st.data())
+def test_damaged_workbooks(tmp_path, workbook_parts, data):
+    with zipfile.ZipFile(tmp_path / "case.xlsx", "w") as archive:
+        for name, content in damage(workbook_parts, data).items():
+            archive.writestr(name, content)
+    assert_case_or_error(tmp_path / "case.xlsx")
+
+
+@settings(max_examples=EXAMPLES // 30)
+@given(st.integers(128, 1200), st.binary(min_size=1, max_size=8))
+def test_damaged_mat_files(tmp_path, small, place, noise):
+    savemat(saved := io.BytesIO(), {"mpc": pypower_case(small)})
+    (tmp_path / "case.mat").write_bytes(saved.getvalue()[:place] + noise + saved.getvalue()[place + len(noise) :])
+    assert_case_or_error(tmp_path / "case.mat")

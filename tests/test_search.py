@@ -220,3 +220,10 @@ def test_several_markets_equal_a_scan_of_all_their_steps(seed):
     result = oefcore.solve(case, network="dc")
     assert (result.status, result.objective) == ("optimal", approx(best, rel=1e-4))
     assert result.bound <= best * (1 + 1e-6)
+
+
+def test_an_objective_of_zero_is_optimal(small):
+    # Gas at -1 is lifted to the floor of 0 once the unit burns up to the step, and nothing else costs anything.
+    case = small.scaled(gas_load=1.4).changed("wells", 1, price=-1).changed("generators", cost_linear=0)
+    result = oefcore.solve(case)
+    assert (result.status, result.objective) == ("optimal", approx(0, abs=1e-3))

@@ -117,7 +117,7 @@ def test_a_point_that_raises_is_failed_and_tried_again_later(small, tmp_path, mo
 
 def test_scenarios(small, tmp_path):
     # Without losses or congestion: 315 MW from the unit (8 kcf/MWh), generator 1 at 20 and generator 3's minimum at 24.
-    (tmp_path / "s.csv").write_text("name,wells.price,generators.2.in_service\n=cheap,1,\noutage,,0\n")
+    (tmp_path / "s.csv").write_text("Study\nName;Wells.Price;generators.2.In Service\n=cheap;1,5;\noutage;;0\n")
     assert (
         main(
             [
@@ -134,6 +134,7 @@ def test_scenarios(small, tmp_path):
         == 0
     )
     rows = list(csv.DictReader((tmp_path / "out" / "sweep.csv").read_text().splitlines()))
+    assert rows[0]["wells.price"] == "1.5"
     assert [row["name"] for row in rows] == ["'=cheap", "outage"]
     assert float(rows[1]["objective"]) == approx(250 * 20 + 65 * 24)
     dear = oefcore.sweep(small, scenarios=[{"wells.1.price": 4, "wells.2.price": 4, "power_load": 0.5}], network="dc")

@@ -119,6 +119,9 @@ class Inspection:
                 self._flag(name, field, crossed, f"{{{field}:g}} is above {high} ({{{high}:g}})")
             elif field.endswith("_fraction"):
                 self._flag(name, field, table[field] >= 1, f"must be below 1, not {{{field}:g}}")
+        if name == "branches":
+            self._flag(name, "angle_min", table.angle_min >= 360, "must be below 360 degrees")
+            self._flag(name, "angle_max", table.angle_max <= -360, "must be above -360 degrees")
         if name == "regulators":
             self._flag(name, "ratio_max", table.ratio_max > 1, "a regulator cannot raise the pressure")
 

@@ -112,7 +112,9 @@ def _settings_rows(rows: list[list[Any]]) -> dict[str, Any]:
 def _take_settings(draft: Draft, given: dict[str, Any], file: str) -> dict[str, str]:
     """Put the settings in the draft, and return those that steer the reading."""
     if (version := given.pop("format", FORMAT)) != FORMAT:
-        raise CaseError(Fault(file, f"is {version!r}, but this release reads format {FORMAT}", field="format"))
+        raise CaseError(
+            Fault(file, f"is {version!r}, but this release reads format {FORMAT}, given as a number", field="format")
+        )
     options = {name: given.pop(name) for name in _READING_OPTIONS if name in given}
     for name, value in options.items():
         if not isinstance(value, str) or not value.isprintable() or (name == "decimal" and value not in (".", ",")):

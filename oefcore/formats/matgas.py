@@ -47,7 +47,7 @@ def read_links(text: str, file: str) -> list[Link]:
         for entry in json.loads(text)["it"]["dep"]["delivery_gen"].values():
             quadratic, linear, constant = map(float, entry["heat_rate_curve_coefficients"])
             ids = id_text(entry["delivery"]["id"]), id_text(entry["gen"]["id"])
-            links.append(Link(*ids, (quadratic, linear, constant), bool(entry.get("status", 1))))
+            links.append(Link(*ids, (quadratic, linear, constant), float(entry.get("status", 1)) != 0))
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise CaseError(Fault(file, f"is not a link file with it.dep.delivery_gen: {reason}")) from error

@@ -11,6 +11,7 @@ from oefcore.case.schema import MAX_ROWS, Layout
 from oefcore.errors import CaseError, Fault
 
 MAX_COLUMNS = 1000
+SEPARATORS = ",;\t|"
 _TITLE_ROWS = 100
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019\xa0\u202f\u2009]\d{3})+([.,]\d*)?")
@@ -48,7 +49,7 @@ def sheet_from_text(text: str, layout: Layout, file: str) -> Sheet:
         raise CaseError(Fault(file, f"has more than the limit of {MAX_ROWS} rows"))
     top = "\n".join(line[:100_000] for line in text.split("\n", _TITLE_ROWS)[:_TITLE_ROWS])
     try:
-        separator = max(",;\t|", key=lambda mark: _find_header(list(_reader(top, mark)), layout)[0])
+        separator = max(SEPARATORS, key=lambda mark: _find_header(list(_reader(top, mark)), layout)[0])
         rows = list(_reader(text, separator))
     except csv.Error as error:
         raise CaseError(Fault(file, f"is not a readable table: {error}")) from error
@@ -69,7 +70,7 @@ def _find_header(rows: list[list[Any]], layout: Layout) -> tuple[int, int]:
 def sheet_from_rows(rows: list[list[Any]], layout: Layout, file: str, separator: str = "") -> Sheet:
     """Columns under the header. Without a `separator` the rows are a workbook's, which may stop early."""
     score, at = _find_header(rows, layout)
-    if score < 2:
+    if score < min(2, len(layout.columns)):
         names = ", ".join(column.name for column in layout.columns if not column.optional)
         raise CaseError(Fault(file, f"no header row found; expected the columns {names}"))
     names_found = [heading(cell) for cell in rows[at]]

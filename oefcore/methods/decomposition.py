@@ -49,7 +49,7 @@ def search_markets(regions: Sequence[Region], plan: Plan, tolerance: float, effo
 
 
 def separate(region: Region, first: Clearing, second: Clearing) -> tuple[Region | None, Region | None] | None:
-    """The region in two, a part for each clearing: by a well that only one of them prices at a limit, else by a burn."""
+    """A part for each clearing: split by a well that only one of them prices at a limit, or else by a burn."""
     v, pairs, box = region.relaxation.columns, region.relaxation.pairs, region.box
     on_wells = np.flatnonzero(
         np.isin(pairs.primal, v.gas.supply) & (box.upper[pairs.dual] > 0) & (box.lower < box.upper)[pairs.primal]

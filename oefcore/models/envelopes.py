@@ -9,7 +9,7 @@ from oefcore.arrays import Flags, Floats
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import NONNEGATIVE, ConeProgram
 from oefcore.models.box_kernels import envelope_rows, shrink_box
-from oefcore.models.gas import ratio_rows
+from oefcore.models.gas import pressure_arcs
 from oefcore.models.gas_network import GasNetwork
 from oefcore.models.optimality import add_optimality, pairs_of, products_of
 
@@ -30,20 +30,14 @@ class Relaxation:
         self.template = template = builder.finish()
         self.products, self.pairs = products_of(net, v), pairs_of(v)
         self._row_of_entry = np.repeat(np.arange(len(template.offset)), np.diff(template.indptr))
-        leader, led, factor = ratio_rows(net)
-        arcs = (
-            (net.pipes.start, leader),
-            (net.pipes.end, led),
-            (np.ones(len(v.mu)), factor),
-            (net.pipes.resistance, np.zeros(len(led))),
-            (v.flow_squared, v.ratio_slack),
-            (v.mu, v.ratio_dual),
-        )
+        # A ratio row has no resistance, so any column may stand for its squared flow.
+        resistance = np.append(net.pipes.resistance, np.zeros(len(v.ratio_slack)))
+        arcs = *pressure_arcs(net), resistance, np.append(v.flow_squared, v.ratio_slack), np.append(v.mu, v.ratio_dual)
         self._structure: tuple[Any, ...] = (
             (template.indptr, template.indices, template.data, template.offset, template.kinds),
             tuple(self.products),
             tuple(self.pairs),
-            tuple(map(np.concatenate, arcs)),
+            arcs,
             (net.nodes.u_min, net.nodes.u_max, v.pressure_duals.at_lower, v.pressure_duals.at_upper),
         )
 

@@ -119,6 +119,12 @@ def ratio_rows(net: GasNetwork) -> tuple[Indices, Indices, Floats]:
     )
 
 
+def pressure_arcs(net: GasNetwork) -> tuple[Indices, Indices, Floats]:
+    """The pipes, which act as ratio rows with a factor of one, and then `ratio_rows`."""
+    pipes, (leader, led, factor) = net.pipes, ratio_rows(net)
+    return np.append(pipes.start, leader), np.append(pipes.end, led), np.append(np.ones(len(pipes.row)), factor)
+
+
 def ratio_limits(builder: Builder, net: GasNetwork, v: GasColumns) -> None:
     links = net.links
     rigid = links.low == links.high

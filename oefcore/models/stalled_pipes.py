@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from oefcore.models.gas import ratio_rows
+from oefcore.models.gas import pressure_arcs
 from oefcore.models.gas_network import GasNetwork
 
 
@@ -18,8 +18,7 @@ def with_stalled_pipes(net: GasNetwork) -> GasNetwork:
     pipes, count = net.pipes, net.node_count
     if not len(pipes.row):
         return net
-    arcs = zip((pipes.start, pipes.end, np.ones(len(pipes.row))), ratio_rows(net), strict=True)
-    leader, led, factor = map(np.concatenate, arcs)
+    leader, led, factor = pressure_arcs(net)
     # Around a cycle along which pressure cannot rise, it cannot fall either.
     level = factor <= 1
     graph = csr_array((np.ones(level.sum()), (leader[level], led[level])), shape=(count, count))

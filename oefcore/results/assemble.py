@@ -47,7 +47,9 @@ def assemble_result(case: Case, outcome: Outcome, gap_wanted: float, effort: Eff
     if bound is not None:
         bound = min(bound, objective)
         # Next to an objective of zero, a relative gap would only measure the solver's rounding.
-        gap = (objective - bound) / max(abs(objective), 1e-6) if objective - bound > 1e-6 else 0.0
+        rounding = 1e-6 + 1e-8 * sum(abs(cost) for cost in costs.values())
+        at_zero = abs(objective) < 1e4 * rounding and objective - bound <= rounding
+        gap = 0.0 if at_zero else (objective - bound) / max(abs(objective), rounding)
     frozen: dict[str, Any] = {name: Table(columns) for name, columns in tables.items()}
     closed = gap is not None and gap <= gap_wanted
     remarks = [
