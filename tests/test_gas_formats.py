@@ -176,6 +176,8 @@ def test_mpng_eight_nodes(public_data):
     published = oefcore.clear_gas_market(case, [7.2 / 24])
     assert (24 * published.wells.supply[0], 24 * published.objective) == approx((45.83, 229169.12), rel=2e-4)
     assert not oefcore.check(case, published)
+    at_650 = oefcore.clear_gas_market(case.changed("gas_nodes", 1, pressure_min=650), [7.2 / 24])
+    assert at_650.gas_nodes.pressure[1] == approx(563.146, abs=0.01)
 
     # At the optimum's burn the loop 4-5-6 has one exact split, and it leaves node 7 below its limit.
     result = oefcore.solve(case, network="ac")

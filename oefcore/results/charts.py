@@ -127,10 +127,10 @@ def plot_weymouth(result: Result, path: Target = None) -> Any:
         label_ids(axes, result.pipes.id)
         axes.set(
             xlabel="Pipe",
-            ylabel="Weymouth gap (share of pressure_max²)",
+            ylabel="Gap (share of pressure_max²)",
             ylim=(_GAP_FLOOR / 3, max(1e-4, 30 * gaps.max())),
         )
-        axes.set_title(f"{result.case}: largest gap {gaps.max():.1e}", loc="left")
+        axes.set_title(f"{result.case}: largest Weymouth gap {gaps.max():.1e}", loc="left")
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1))
     return figure
 
