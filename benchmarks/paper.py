@@ -101,13 +101,8 @@ def _market_against_joint(report: Report) -> None:
     for name, gas_load in _PRICING_POINTS:
         case = oefcore.load_case(name).scaled(gas_load=gas_load)
         market, joint = oefcore.solve(case), oefcore.solve(case, pricing="joint")
-        # The joint dispatch is billed as the market would bill it: on a price step, at the lower price.
-        billed = oefcore.clear_gas_market(case, joint.gas_units.burn)
         power, system = (
-            [
-                float(np.add(result.generation_cost or 0.0, getattr(gas, cost)))
-                for result, gas in ((market, market), (joint, billed))
-            ]
+            [result.summary()["generation_cost"] + result.summary()[cost] for result in (market, joint)]
             for cost in ("gas_payment", "well_cost")
         )
         saved, lost = round(power[1] - power[0], 2) + 0.0, round(system[0] - system[1], 2) + 0.0

@@ -16,7 +16,7 @@ from oefcore.files import load_case, save_case
 from oefcore.formats.scenario_file import read_scenarios
 from oefcore.formats.sources import bundled_cases, read_sources
 from oefcore.options import CHOICES, Options
-from oefcore.results.result import check_result_folder
+from oefcore.results.result import check_result_folder, load_result
 from oefcore.studies import sweep
 
 _EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "failed": 4}
@@ -53,6 +53,7 @@ def _parser() -> argparse.ArgumentParser:
 
     solving = command("solve", _solve, "solve one case")
     solving.add_argument("--out", type=Path, metavar="DIR", help="write the result folder here")
+    solving.add_argument("--compare", type=Path, metavar="DIR", help="with --plot, draw this saved result beside it")
     sweeping = command("sweep", _sweep, "solve a case over load levels or scenarios")
     sweeping.add_argument("--out", type=Path, metavar="DIR", required=True, help="write sweep.csv here, or resume")
     sweeping.add_argument("--scenarios", type=Path, metavar="CSV", help="a row of changes for each point")
@@ -117,6 +118,9 @@ def _plots(arguments: argparse.Namespace) -> Any:
 def _solve(arguments: argparse.Namespace) -> int:
     plots = _plots(arguments)
     case = _warn(load_case(arguments.case)).scaled(arguments.power_load, arguments.gas_load)
+    if arguments.compare and not plots:
+        raise CaseError("--compare needs --plot")
+    other = load_result(arguments.compare) if arguments.compare else None
     if arguments.out:
         check_result_folder(arguments.out)
     result = solve(case, **_options(arguments))
@@ -124,13 +128,15 @@ def _solve(arguments: argparse.Namespace) -> int:
     if arguments.out:
         result.save(arguments.out)
     if plots and result.objective is not None:
+        if other:
+            plots.plot_comparison(result, other, arguments.out / "comparison.png")
         if len(result.pipes):
             plots.plot_weymouth(result, arguments.out / "weymouth.png")
         if len(result.history):
             plots.plot_progress(result, arguments.out / "progress.png")
         if len(result.gas_nodes):
             plots.plot_network(case, result, arguments.out / "network.png")
-        else:
+        elif not other:
             print("warning: the case has no gas network, so there is nothing to plot", file=sys.stderr)
     return _EXIT_CODES[result.status]
 

@@ -104,3 +104,10 @@ def test_a_small_solve_imports_no_heavy_package():
         [sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT, check=True
     ).stdout.split()
     assert not {"numba", "mosek", "cvxpy", "pandas", "matplotlib", "pyscipopt"} & set(loaded)
+
+
+def test_figures_of_a_comparison_and_a_sweep(tmp_path):
+    assert main(["solve", "ieee9_gas7", "--network", "dc", "--out", str(tmp_path / "dc")]) == 0
+    assert main(["solve", "ieee9_gas7", "--out", str(tmp_path), "--plot", "--compare", str(tmp_path / "dc")]) == 0
+    assert main(["sweep", "ieee9_gas7", "--gas-load", "1,2", "--out", str(tmp_path), "--plot"]) == 0
+    assert {"comparison.png", "sweep.png"} <= {path.name for path in tmp_path.iterdir()}

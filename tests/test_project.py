@@ -20,7 +20,9 @@ LAYERS = ["arrays", "errors", "options", "case", "formats", "conic", "models", "
 
 
 def test_tutorial(tmp_path):
-    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), re.DOTALL))
+    code = "\n".join(
+        re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), re.DOTALL)
+    )
     (tmp_path / "tutorial.py").write_text(f"import sys; sys.path.insert(0, {str(ROOT)!r})\n{code}", encoding="utf-8")
     subprocess.run([sys.executable, "tutorial.py"], cwd=tmp_path, check=True)
     assert {path.name for path in tmp_path.glob("*.png")} == {"sweep.png", "pricing.png", "network.png"}

@@ -42,8 +42,7 @@ def test_bi_level_and_joint(name, network, power, gas, optimum, at_joint):
     joint = oefcore.solve(case, network=network, pricing="joint")
     assert joint.status == "optimal"
     assert joint.objective == approx(joint.generation_cost + joint.well_cost)
-    billed = oefcore.clear_gas_market(case, joint.gas_units.burn)
-    assert joint.generation_cost + billed.gas_payment == approx(at_joint, rel=1e-4)
+    assert joint.generation_cost + joint.gas_payment == approx(at_joint, rel=1e-4)
 
 
 def test_congested_system_closes_within_its_known_range():

@@ -227,3 +227,12 @@ def test_an_objective_of_zero_is_optimal(small):
     case = small.scaled(gas_load=1.4).changed("wells", 1, price=-1).changed("generators", cost_linear=0)
     result = oefcore.solve(case)
     assert (result.status, result.objective) == ("optimal", approx(0, abs=1e-3))
+
+
+@pytest.mark.parametrize("pricing", ["market", "joint"])
+def test_a_burn_at_the_networks_capacity_clears_again(pricing):
+    case = with_one_bus(gas_line().changed("wells", 2, in_service=0), rival=55.0)
+    result = oefcore.solve(case, pricing=pricing)
+    again = oefcore.clear_gas_market(case, result.gas_units.burn * (1 + 1e-8))
+    assert (result.gas_payment, again.gas_payment) == (approx(600, rel=1e-5), approx(600, rel=1e-5))
+    assert oefcore.clear_gas_market(case, [300.01]).status == "infeasible"

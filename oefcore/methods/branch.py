@@ -19,6 +19,7 @@ from oefcore.models.envelopes import Relaxation
 
 _MOST_CHECKS = 4  # of one burn
 _SINGLE_SWAPS = 4
+_EASY_SOLVES = 15  # per market
 
 
 class _Candidate(NamedTuple):
@@ -138,7 +139,9 @@ class Search(Tree):
         (cut,) = self.solved([node.with_regions(found.regions)])
         if self._promises(self.tolerance) and cut.bound < self.cutoff and not self.effort.spent:
             self._check()
-        if not moved or cut.bound >= self.cutoff or (node.depth == 0 and self.best < best - self.tolerance):
+        # Where each market's tree is small, so is their product, and plain branching is quicker.
+        easy = found.solves < _EASY_SOLVES * len(self.markets)
+        if easy or not moved or cut.bound >= self.cutoff or (node.depth == 0 and self.best < best - self.tolerance):
             return [cut]
         k = moved[0]
         if not (parts := separate(found.regions[k], plan.reference[k], found.responses[k])):

@@ -7,7 +7,7 @@ import numpy as np
 
 from oefcore.arrays import Flags, Floats, sum_at
 from oefcore.conic.builder import Builder
-from oefcore.conic.program import HEAD, NONNEGATIVE, Solution
+from oefcore.conic.program import HEAD, NONNEGATIVE, Solution, Status
 from oefcore.models.gas import GasFlow, add_gas
 from oefcore.models.gas_network import GasNetwork
 from oefcore.solvers.base import Accuracy, ConeSolver
@@ -58,16 +58,25 @@ class Clearing:
 
     @cached_property
     def pricing(self) -> Solution:
-        return self.market.solve(self.burn * (1 - STEP_BACK), self.limited)
+        stepped = self.market.solve(self.burn * (1 - STEP_BACK), self.limited)
+        # Wells that must supply can leave no room below the burn.
+        return self._solve_at_burn(self.limited) if stepped.status is Status.INFEASIBLE else stepped
+
+    def _solve_at_burn(self, limited: bool) -> Solution:
+        """A burn on the very edge of what the network carries may be past it by a solver's rounding."""
+        for share in (1.0, 1 - _NO_FLOW, 1 + _NO_FLOW):
+            if (solution := self.market.solve(self.burn * share, limited)).usable:
+                break
+        return solution
 
     @cached_property
     def _at_burn(self) -> Solution:
-        return self.market.solve(self.burn, self.limited) if self.burn.any() else self.pricing
+        return self._solve_at_burn(self.limited) if self.burn.any() else self.pricing
 
     @cached_property
     def flows(self) -> Solution:
         """The market's own flows at the burn."""
-        return self.market.solve(self.burn, False) if self._trades_outside(self._at_burn) else self._at_burn
+        return self._solve_at_burn(False) if self._trades_outside(self._at_burn) else self._at_burn
 
     def _trades_outside(self, solution: Solution) -> bool:
         return solution.usable and bool(solution.x[self.market.outside].sum() > _NO_FLOW)
@@ -133,14 +142,14 @@ class Clearing:
 
     def node_prices(self) -> Floats:
         net, v = self.market.net, self.market.columns
-        prices = node_prices(net, GasFlow.read(v, self.pricing.x), self.pricing.duals[v.balance])
+        prices = _with_idle_prices(net, GasFlow.read(v, self.pricing.x), self.pricing.duals[v.balance])
         if self.limited:
             at_units = np.nan_to_num(prices[net.units.node], nan=net.price_cap)
             prices[net.units.node] = np.clip(at_units, net.price_floor, net.price_cap)
         return prices
 
 
-def node_prices(net: GasNetwork, flow: GasFlow, duals: Floats) -> Floats:
+def _with_idle_prices(net: GasNetwork, flow: GasFlow, duals: Floats) -> Floats:
     """The duals, but a node that no gas reaches gets the price of the first unit delivered there.
 
     Any lower price would be a dual there too. It is NaN where nothing can be delivered.

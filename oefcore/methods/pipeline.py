@@ -10,7 +10,7 @@ from oefcore.conic.builder import Builder
 from oefcore.conic.program import Status
 from oefcore.errors import listing
 from oefcore.methods.branch import Search
-from oefcore.methods.clearing import Clearing, Market, node_prices
+from oefcore.methods.clearing import Clearing, Market
 from oefcore.methods.diagnosis.gas import explain_gas
 from oefcore.methods.diagnosis.prices import explain_price_limits
 from oefcore.methods.diagnosis.system import cut_off_load, explain_infeasible
@@ -31,6 +31,7 @@ from oefcore.solvers import BackEnd
 from oefcore.solvers.base import ConeSolver
 
 _DIRECTED = "prices, bound and gap hold for the directions chosen for two-way arcs (see each table's direction column)"
+_UNCLEARED = "a gas market could not be cleared at the joint dispatch: numerical trouble"
 _TOO_SLIGHT = "the solver proved the case infeasible, but by too little to name an element"
 
 
@@ -118,16 +119,16 @@ class Pipeline:
             if not attempt.feasible:
                 return self._no_ac_point(net, attempt, bound)
             dispatch = attempt.feasible
-        (v,), solution = dispatch.gas, dispatch.solution
-        whole = GasFlow.read(v, solution.x)
-        duals = solution.duals[v.balance] / (net.nodes.flow_unit * net.price_unit)
-        markets = []
+        whole, markets = GasFlow.read(dispatch.gas[0], dispatch.solution.x), []
         for part in net.markets():
-            flow, inside = whole.within(net, part), net.nodes.market == part.nodes.market[0]
-            markets.append(MarketOutcome(part, node_prices(part, flow, duals[inside]), flow, flow))
-        return Outcome(
-            "", self.remarks, bound, self.grid, dispatch, _with_exact_flows(markets, self.solver, self.effort)
-        )
+            # On a step the joint duals lie between two prices, so the market says what is paid.
+            flow = whole.within(net, part)
+            clearing = Clearing(Market(part, self.solver), np.maximum(flow.burn, 0.0), limited=False)
+            if not clearing.pricing.usable:
+                return Outcome("failed", [_UNCLEARED], bound)
+            markets.append(MarketOutcome(part, clearing.node_prices(), flow, flow))
+        markets = _with_exact_flows(markets, self.solver, self.effort)
+        return Outcome("", self.remarks, bound, self.grid, dispatch, markets)
 
     def _bi_level(self, net: GasNetwork, joint: Dispatch) -> Outcome:
         effort = self.effort
@@ -139,7 +140,7 @@ class Pipeline:
             # A market without units adds its fixed well cost to the joint problem, and nothing to this one.
             alone = [market.clear(np.empty(0)) for market in markets if market not in coupled]
             if not first or not all(clearing.valid for clearing in alone):
-                return Outcome("failed", ["a gas market could not be cleared at the joint dispatch: numerical trouble"])
+                return Outcome("failed", [_UNCLEARED])
             bound = self._search(incumbent, joint) if coupled else self._bound_without_gas(joint, bool(alone))
         answer = incumbent.answer
         if not answer and bound == np.inf:
