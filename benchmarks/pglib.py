@@ -1,5 +1,6 @@
 """network="ac" and "relaxed" on PGLib-OPF, against its published table."""
 
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import NamedTuple
@@ -30,7 +31,11 @@ def published() -> dict[str, Published]:
 
 
 def compare(name: str, reference: Published) -> Row:
-    result = oefcore.solve(oefcore.load_case(pglib_file(name)), network="ac", progress=False)
+    with warnings.catch_warnings():
+        # PGLib's model, like ours, gives dispatchable loads no fixed power factor.
+        warnings.filterwarnings("ignore", ".*fixed power factor", oefcore.CaseWarning)
+        case = oefcore.load_case(pglib_file(name))
+    result = oefcore.solve(case, network="ac", progress=False)
     nan = float("nan")
     cost = 100 * ((result.objective or nan) / reference.ac_cost - 1)
     gap = 100 * (1 - (result.bound or nan) / reference.ac_cost) - reference.soc_gap

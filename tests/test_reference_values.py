@@ -99,3 +99,9 @@ def test_misocp_always_returns_an_answer(medium):
     result = oefcore.solve(medium, method="misocp", solver="scip", time_limit=2)
     assert result.bound <= 99132.98
     assert 99132.97 * (1 - 1e-4) <= result.objective <= 103155.10 * (1 + 1e-4)
+
+
+def test_misocp_measures_its_gap_against_its_own_objective(small):
+    # The joint objective, which counts all well costs, is three times as large, and must not widen the tolerance.
+    case = small.scaled(gas_load=1.4)
+    assert oefcore.solve(case, method="misocp", solver="scip", gap=0.03, time_limit=300).status == "optimal"

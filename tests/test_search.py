@@ -236,3 +236,14 @@ def test_a_burn_at_the_networks_capacity_clears_again(pricing):
     again = oefcore.clear_gas_market(case, result.gas_units.burn * (1 + 1e-8))
     assert (result.gas_payment, again.gas_payment) == (approx(600, rel=1e-5), approx(600, rel=1e-5))
     assert oefcore.clear_gas_market(case, [300.01]).status == "infeasible"
+
+
+def test_a_proof_that_contradicts_the_answer_is_no_proof(medium, monkeypatch):
+    solve = clarabel.solve
+
+    def wrong(program, accuracy=Accuracy.NORMAL):
+        return Solution(Status.INFEASIBLE, bound=np.inf) if accuracy is Accuracy.BOUND else solve(program, accuracy)
+
+    monkeypatch.setattr(clarabel, "solve", wrong)
+    result = oefcore.solve(medium, solver="clarabel")
+    assert (result.status, result.bound, result.objective) == ("feasible", None, approx(103155.10, rel=1e-4))

@@ -71,7 +71,7 @@ class Search(Tree):
 
     def _record(self) -> None:
         self.effort.nodes = self.solves
-        self.effort.record(self.best, self.bound)
+        self.effort.record(self.best, self.bound, self._scale)
 
     def offer(self, estimate: float, clearings: list[Clearing]) -> None:
         if self._leads(estimate):

@@ -47,8 +47,10 @@ class Effort:
         """The time limit is the search's own."""
         self._deadline = time.perf_counter() + self.time_limit
 
-    def record(self, objective: float, bound: float) -> None:
-        self.bound = bound = min(bound, objective)
+    def record(self, objective: float, bound: float, scale: float) -> None:
+        """A bound well above a checked answer contradicts it, so it proves nothing. `scale` is a typical objective."""
+        credible = [value for value in (bound, self.bound) if value <= objective + 1e-3 * max(abs(objective), scale)]
+        self.bound = bound = min(credible[0], objective) if credible else -float("inf")
         if not self.history or self.history[-1][1:] != (objective, bound):
             self.history.append((self.seconds, objective, bound))
         if self.listener:

@@ -59,30 +59,32 @@ def run_misocp(
 ) -> None:
     """Improve the incumbent, refining the pieces until the gap is met. The bound goes to `effort`."""
     dispatcher, markets, bound = incumbent.dispatcher, incumbent.markets, -np.inf
-    tolerance = gap * scale
+
+    def tolerance() -> float:
+        return gap * (abs(incumbent.objective) if incumbent.answer else scale)
+
     while True:
         model = single_level(dispatcher.grid, dispatcher.network, [market.net for market in markets], resolution)
         if bound == -np.inf:  # without its binaries it already gives a bound, should time run out
             root = dispatcher.solver(replace(model.program, integer=np.zeros_like(model.program.integer)))
             bound = root.bound
-            if root.usable and bound < incumbent.objective - tolerance:
-                _repair(incumbent, [root.x[columns] for columns in model.burns], resolution, tolerance)
-            effort.record(incumbent.objective, bound)
-        if effort.spent or bound >= incumbent.objective - tolerance:
+            if root.usable and bound < incumbent.objective - tolerance():
+                _repair(incumbent, [root.x[columns] for columns in model.burns], resolution, tolerance())
+            effort.record(incumbent.objective, bound, scale)
+        if effort.spent or bound >= incumbent.objective - tolerance():
             return
-        found = solve(model.program, _start(model, incumbent), tolerance / 4, effort.seconds_left)
+        found = solve(model.program, _start(model, incumbent), tolerance() / 4, effort.seconds_left)
         effort.nodes += found.iterations
-        if len(found.x) and incumbent.objective > found.objective + tolerance / 4:
-            _repair(incumbent, [found.x[columns] for columns in model.burns], resolution, tolerance)
-        tolerance = gap * min(scale, abs(incumbent.objective)) if incumbent.answer else tolerance
+        if len(found.x) and incumbent.objective > found.objective + tolerance() / 4:
+            _repair(incumbent, [found.x[columns] for columns in model.burns], resolution, tolerance())
         # A bound above a checked answer is the solver's rounding, and proves nothing.
-        if found.bound <= incumbent.objective + max(tolerance, 1e-5 * scale):
+        if found.bound <= incumbent.objective + max(tolerance(), 1e-5 * scale):
             bound = max(bound, found.bound)
-        effort.record(incumbent.objective, bound)
+        effort.record(incumbent.objective, bound, scale)
         if (
             found.status is not Status.SOLVED
             or resolution >= FINEST_RESOLUTION
-            or bound >= incumbent.objective - tolerance
+            or bound >= incumbent.objective - tolerance()
         ):
             return
         resolution = min(resolution + _REFINEMENT, FINEST_RESOLUTION)

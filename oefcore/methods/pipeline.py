@@ -219,7 +219,7 @@ class Pipeline:
             self.remarks.append(
                 "the search was interrupted" if effort.interrupted else "the search reached its time limit"
             )
-        effort.record(incumbent.objective, effort.bound)
+        effort.record(incumbent.objective, effort.bound, scale)
         return effort.bound
 
 
