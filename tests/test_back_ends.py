@@ -236,3 +236,20 @@ def test_without_a_licence(small):
 def test_with_a_licence(small, method):
     result = oefcore.solve(small.scaled(gas_load=1.4), method=method)
     assert (result.solver, result.objective) == ("mosek", approx(5398.60, rel=1e-4))
+
+
+@pytest.mark.parametrize(
+    ("gas_load", "options", "status", "objective"),
+    [
+        (1.4, {}, "optimal", 5398.60),
+        (2, {}, "optimal", 6415.04),
+        (1, {"network": "ac"}, None, 5159.89),
+        (4, {}, "infeasible", None),
+    ],
+)
+def test_every_program_of_a_solve_goes_through_fusion(small, monkeypatch, gas_load, options, status, objective):
+    monkeypatch.setattr(fusion, "licence_problem", lambda: "")
+    monkeypatch.setattr(fusion, "solve", lambda program, accuracy=None: through_fusion(program))
+    result = oefcore.solve(small.scaled(gas_load=gas_load), **options)
+    assert (result.solver, result.status) == ("mosek", status or result.status)
+    assert result.objective == (objective and approx(objective, rel=1e-4 if status else 1e-3))
