@@ -25,7 +25,7 @@ def search_progress(progress: bool | None) -> Iterator[Listener | None]:
         return
     with progress_bar(bar_format="{elapsed} {desc} (Ctrl-C keeps the best)", miniters=0) as bar:
 
-        def show(seconds: float, nodes: int, best: float, bound: float) -> None:
+        def show(nodes: int, best: float, bound: float) -> None:
             gap = (best - bound) / abs(best) if best else 0.0
             bar.set_description_str(f"{nodes} solves, best {best:,.2f}, gap {gap:.1e}", refresh=False)
             bar.update(0)

@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 Spread = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
-Listener = Callable[[float, int, float, float], None]  # seconds, nodes, best objective, bound
+Listener = Callable[[int, float, float], None]  # nodes, best objective, bound
 
 
 def core_count() -> int:
@@ -54,7 +54,7 @@ class Effort:
         if not self.history or self.history[-1][1:] != (objective, bound):
             self.history.append((self.seconds, objective, bound))
         if self.listener:
-            self.listener(self.seconds, self.nodes, objective, bound)
+            self.listener(self.nodes, objective, bound)
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:

@@ -56,8 +56,7 @@ class Grid:
     angle_min: Floats
     angle_max: Floats
     injections: Injections
-    unit_rows: Indices  # the rows of gas_units in service
-    unit_outputs: Indices  # and the injection that is each one's p
+    unit_outputs: Indices  # by gas-fired unit in service: the injection that is its p
 
     @property
     def bus_count(self) -> int:
@@ -115,7 +114,6 @@ def grid_of(case: Case) -> Grid:
         angle_min=np.radians(branches.angle_min[lines]),
         angle_max=np.radians(branches.angle_max[lines]),
         injections=_injections(case, base, bus, generators, links, on[shed], units, unit_outputs),
-        unit_rows=units,
         unit_outputs=unit_outputs,
     )
 
