@@ -1,7 +1,7 @@
 """The violations of a result, by element, from its tables alone."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,7 +47,8 @@ def check(case: Case, result: Result, *, power_tolerance: float = 0.01, toleranc
         # A missing value breaks its rule too.
         broken = ~(rule.excess <= rule.allowed) & (case._topology.active[rule.table] ^ (rule.name == "out of service"))
         ids = getattr(case, rule.table)[LAYOUTS[rule.table].key][broken].astype(str)
-        for name, values in zip(found, (rule.table, ids, rule.name, rule.excess[broken], rule.unit), strict=True):
+        columns: list[Any] = [rule.table, ids, rule.name, rule.excess[broken], rule.unit]
+        for name, values in zip(found, columns, strict=True):
             found[name] += np.broadcast_to(values, len(ids)).tolist()
     return Table({name: np.array(values, float if name == "amount" else str) for name, values in found.items()})
 
