@@ -58,7 +58,7 @@ def solve_with(case: Case, options: Options, progress: bool | None) -> tuple[Res
         Effort(options.time_limit, options.threads or core_count(), listener) as effort,
     ):
         outcome = Pipeline(case, options, back_end, effort).run()
-    labels = {"network": options.network, "pricing": options.pricing, "method": options.method, "solver": back_end.name}
+    labels = options.labels(back_end.name)
     return assemble_result(case, outcome, options.gap, effort, **labels), effort.interrupted
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 from oefcore.errors import CaseError, Fault
 
@@ -24,6 +25,10 @@ class Options:
     time_limit: float = 60.0
     resolution: int = 10
     threads: int | None = None
+
+    def labels(self, solver: str) -> dict[str, Any]:
+        """What a result says of how it was solved, once the solver is chosen."""
+        return {"network": self.network, "pricing": self.pricing, "method": self.method, "solver": solver}
 
     def __post_init__(self) -> None:
         rules = {name: (getattr(self, name) in known, f"one of {', '.join(known)}") for name, known in CHOICES.items()}

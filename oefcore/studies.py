@@ -84,7 +84,7 @@ def sweep(
     if unknown := sorted(options.keys() - {item.name for item in fields(Options)}):
         raise CaseError(f"unknown options: {', '.join(unknown)}")
     chosen = Options(**options)
-    solver = choose_back_end(chosen.solver, chosen.method == "misocp").name
+    labels = chosen.labels(choose_back_end(chosen.solver, chosen.method == "misocp").name)
     points = list_scenarios(power_load, gas_load, scenarios)
     _check_scenarios(require_case(case), points)
     store = _Store(Path(out), case, chosen) if out is not None else None
@@ -94,12 +94,6 @@ def sweep(
     with bar or nullcontext(), closing(_solved(case, [points[k] for k in missing], chosen, executor)) as solved:
         for number, value in solved:
             if isinstance(value, BaseException):
-                labels: dict[str, Any] = {
-                    "network": chosen.network,
-                    "pricing": chosen.pricing,
-                    "method": chosen.method,
-                    "solver": solver,
-                }
                 message = f"The point's worker was lost or raised {type(value).__name__}: {value}"
                 value = Result(status="failed", message=message, seconds=0.0, case=case.name, **labels)
             elif store:

@@ -127,7 +127,9 @@ def _take_settings(draft: Draft, given: dict[str, Any], file: str) -> dict[str, 
 
 def _assemble(draft: Draft, sheets: dict[str, Sheet | None], options: dict[str, str], folder: Path) -> Draft:
     readable = {name: sheet for name, sheet in sheets.items() if sheet}
-    draft.faults += settle_decimals(list(readable.values()), options.get("decimal"))
+    draft.faults += settle_decimals(
+        list(readable.values()), options.get("decimal"), 'Set decimal = "." or decimal = "," in case.toml'
+    )
     draft.parts.update({name: sheet.columns for name, sheet in readable.items()})
     if "wells" in readable and (prices := readable["wells"].columns["price"]) and set(prices) <= {"0", 0}:
         draft.left_out(draft.files["wells"], "every well's price is 0, so gas is free")

@@ -1,14 +1,12 @@
 """A table with one scenario in each row, as spreadsheets save it."""
 
 import contextlib
-import csv
-import io
 from pathlib import Path
 from typing import Any
 
 from oefcore.case.schema import LAYOUTS, SETTINGS, Column, Layout
 from oefcore.errors import CaseError, Fault
-from oefcore.formats.sheets import SEPARATORS, heading, settle_decimals, sheet_from_rows
+from oefcore.formats.sheets import TITLE_ROWS, heading, settle_decimals, sheet_from_rows, split_table
 from oefcore.formats.text import read_text
 
 
@@ -17,18 +15,8 @@ def read_scenarios(path: Path) -> list[dict[str, Any]]:
     text = read_text(path)
     if text.guessed:
         raise CaseError(Fault(path.name, "is not Unicode, so its names are ambiguous; save it as UTF-8"))
-    try:
-        tables = {
-            mark: list(csv.reader(io.StringIO(text.content), delimiter=mark, skipinitialspace=True))
-            for mark in SEPARATORS
-        }
-    except csv.Error as error:
-        raise CaseError(Fault(path.name, f"is not a readable table: {error}")) from error
-    places = [(mark, at) for mark, rows in tables.items() for at in range(min(len(rows), 100))] or [(",", 0)]
-    mark, at = max(
-        places, key=lambda place: sum(bool(_key(cell)) for row in tables[place[0]][place[1] :][:1] for cell in row)
-    )
-    header = [cell for row in tables[mark][at:][:1] for cell in row if cell.strip()]
+    rows, separator = split_table(text.content, path.name, lambda top: max(map(_key_count, top), default=0))
+    header = [cell for cell in max(rows[:TITLE_ROWS], key=_key_count, default=[]) if cell.strip()]
     if not header:
         raise CaseError(Fault(path.name, "is empty"))
     if unknown := [cell for cell in header if not _key(cell)]:
@@ -36,13 +24,15 @@ def read_scenarios(path: Path) -> list[dict[str, Any]]:
         raise CaseError([Fault(path.name, message, field=cell) for cell in unknown])
     keys = {heading(cell): _key(cell) for cell in header}
     layout = Layout("scenario", tuple(Column(name, "id" if name == "name" else "number") for name in keys))
-    sheet = sheet_from_rows(tables[mark], layout, path.name, mark)
-    if faults := settle_decimals([sheet], None):
-        raise CaseError(
-            [fault._replace(message=fault.message.partition("Set ")[0] + "Add a decimal digit") for fault in faults]
-        )
-    rows = zip(*(sheet.columns[name] for name in keys), strict=True)
-    return [{key: _value(key, cell) for key, cell in zip(keys.values(), row, strict=True) if cell} for row in rows]
+    sheet = sheet_from_rows(rows, layout, path.name, separator)
+    if faults := settle_decimals([sheet], None, "Add a decimal digit"):
+        raise CaseError(faults)
+    body = zip(*(sheet.columns[name] for name in keys), strict=True)
+    return [{key: _value(key, cell) for key, cell in zip(keys.values(), row, strict=True) if cell} for row in body]
+
+
+def _key_count(row: list[str]) -> int:
+    return sum(bool(_key(cell)) for cell in row)
 
 
 def _key(cell: str) -> str:

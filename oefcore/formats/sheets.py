@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -11,8 +12,8 @@ from oefcore.case.schema import MAX_ROWS, Layout
 from oefcore.errors import CaseError, Fault
 
 MAX_COLUMNS = 1000
-SEPARATORS = ",;\t|"
-_TITLE_ROWS = 100
+_SEPARATORS = ",;\t|"
+TITLE_ROWS = 100
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019\xa0\u202f\u2009]\d{3})+([.,]\d*)?")
 # By decimal mark: a number whose other mark separates thousands, and one without thousands.
@@ -45,25 +46,30 @@ def heading(cell: Any) -> str:
 
 
 def sheet_from_text(text: str, layout: Layout, file: str) -> Sheet:
-    if text.count("\n") > 2 * MAX_ROWS:
-        raise CaseError(Fault(file, f"has more than the limit of {MAX_ROWS} rows"))
-    top = "\n".join(line[:100_000] for line in text.split("\n", _TITLE_ROWS)[:_TITLE_ROWS])
-    try:
-        separator = max(SEPARATORS, key=lambda mark: _find_header(list(_reader(top, mark)), layout)[0])
-        rows = list(_reader(text, separator))
-    except csv.Error as error:
-        raise CaseError(Fault(file, f"is not a readable table: {error}")) from error
+    rows, separator = split_table(text, file, lambda top: _find_header(top, layout)[0])
     return sheet_from_rows(rows, layout, file, separator)
 
 
-def _reader(text: str, separator: str) -> Any:
-    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+def split_table(text: str, file: str, score: Callable[[list[list[str]]], int]) -> tuple[list[list[str]], str]:
+    """The rows and their separator: the one under which the top rows get the best `score` for holding a header."""
+    if text.count("\n") > 2 * MAX_ROWS:
+        raise CaseError(Fault(file, f"has more than the limit of {MAX_ROWS} rows"))
+    top = "\n".join(line[:100_000] for line in text.split("\n", TITLE_ROWS)[:TITLE_ROWS])
+    try:
+        separator = max(_SEPARATORS, key=lambda mark: score(_rows(top, mark)))
+        return _rows(text, separator), separator
+    except csv.Error as error:
+        raise CaseError(Fault(file, f"is not a readable table: {error}")) from error
+
+
+def _rows(text: str, separator: str) -> list[list[str]]:
+    return list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True))
 
 
 def _find_header(rows: list[list[Any]], layout: Layout) -> tuple[int, int]:
     """How many known names the likeliest header row has, and its place."""
     known = {column.name for column in layout.columns}
-    scores = [len(known.intersection(map(heading, row[:MAX_COLUMNS]))) for row in islice(rows, _TITLE_ROWS)] or [0]
+    scores = [len(known.intersection(map(heading, row[:MAX_COLUMNS]))) for row in islice(rows, TITLE_ROWS)] or [0]
     return max(scores), scores.index(max(scores))
 
 
@@ -114,7 +120,7 @@ def unprotect(cell: Any) -> Any:
     return cell[1:] if isinstance(cell, str) and cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
-def settle_decimals(sheets: list[Sheet], declared: str | None) -> list[Fault]:
+def settle_decimals(sheets: list[Sheet], declared: str | None, advice: str) -> list[Fault]:
     """Rewrite numbers with a decimal point. A sheet that does not show its own mark borrows that of its like."""
     for sheet in sheets:
         for name in sheet.number_columns():
@@ -129,7 +135,7 @@ def settle_decimals(sheets: list[Sheet], declared: str | None) -> list[Fault]:
             for mark in marks
         }
         marks = own if len(own) == 1 else {declared} if declared else own or alike
-        faults += _rewrite(sheet, marks)
+        faults += _rewrite(sheet, marks, advice)
     return faults
 
 
@@ -152,7 +158,7 @@ def _marks_shown(sheet: Sheet) -> set[str]:
     return {mark for readings in map(_readings, cells) if len(readings) == 1 for mark in readings}
 
 
-def _rewrite(sheet: Sheet, marks: set[str]) -> list[Fault]:
+def _rewrite(sheet: Sheet, marks: set[str], advice: str) -> list[Fault]:
     faults = []
     for name in sheet.number_columns():
         cells = sheet.columns[name]
@@ -167,7 +173,6 @@ def _rewrite(sheet: Sheet, marks: set[str]) -> list[Fault]:
                 cells[row] = cell.replace(",", "") if "." in readings else cell.replace(".", "").replace(",", ".")
             else:
                 message = f"{cell!r} is ambiguous: is its mark a decimal or a thousands separator? "
-                advice = 'Set decimal = "." or decimal = "," in case.toml'
                 faults.append(Fault(sheet.file, message + advice, f"line {sheet.lines[row]}", name))
                 cells[row] = "1"  # the fault stands; this only spares the user a second one for the same cell
     return faults

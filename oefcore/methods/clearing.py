@@ -174,3 +174,8 @@ def _with_idle_prices(net: GasNetwork, flow: GasFlow, duals: Floats) -> Floats:
         if np.array_equal(before, prices):
             break
     return np.where(np.isfinite(prices), np.maximum(prices, duals), np.nan)
+
+
+def kept_prices(held: Clearing, reached: Clearing, allowance: float) -> bool:
+    """Whether a move from the held burn cost what its prices promised, rather than slipping over a step."""
+    return reached.payment <= held.payment_near(reached.burn) + allowance

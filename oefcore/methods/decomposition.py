@@ -51,9 +51,7 @@ def search_markets(regions: Sequence[Region], plan: Plan, tolerance: float, effo
 def separate(region: Region, first: Clearing, second: Clearing) -> tuple[Region | None, Region | None] | None:
     """A part for each clearing: split by a well that only one of them prices at a limit, or else by a burn."""
     v, pairs, box = region.relaxation.columns, region.relaxation.pairs, region.box
-    on_wells = np.flatnonzero(
-        np.isin(pairs.primal, v.gas.supply) & (box.upper[pairs.dual] > 0) & (box.lower < box.upper)[pairs.primal]
-    )
+    on_wells = region.open_pairs(of_wells=True)
     well, sign = np.searchsorted(v.gas.supply, pairs.primal[on_wells]), pairs.sign[on_wells]
     slacks, duals = [], []
     for clearing in (first, second):

@@ -35,8 +35,8 @@ def add_transport(builder: Builder, case: Case, net: GasNetwork, weight: Floats 
         for high, low in ((pipes.start, pipes.end), (pipes.end, pipes.start))
     )
     builder.bound(v.flow, np.where(pipes.two_way, -backwards, 0.0), forwards)
-    free = _by_link(net, {table: reversible(case, table) for table in LINK_TABLES})
-    turned = gas_network_of(case, {table: reversible(case, table) for table in LINK_TABLES}).links
+    may_turn = {table: reversible(case, table) for table in LINK_TABLES}
+    free, turned = _by_link(net, may_turn), gas_network_of(case, may_turn).links
     back = builder.variables(len(free), 0.0, np.where(free, links.flow_max, 0.0))
     supply_cost(builder, net, v, weight)
     node_balance(builder, net, v, [(links.start, back, turned.gain), (links.end, back, -1.0)])
@@ -47,7 +47,7 @@ def choose_directions(case: Case, grid: Grid, solver: ConeSolver, burn: Floats |
     """Directions from an exact least-cost flow at the given burn, or at that of a joint DC dispatch."""
     net = gas_network_of(case)
     target = _expected_burn(case, grid, net, solver) if burn is None else burn
-    return _Chooser(case, solver, target, fixed=burn is not None).choose()
+    return _Chooser(case, net, solver, target, fixed=burn is not None).choose()
 
 
 def transport_side(case: Case, net: GasNetwork) -> GasSide:
@@ -73,12 +73,13 @@ def _by_link(net: GasNetwork, flags: Turned) -> Flags:
 @dataclass
 class _Chooser:
     case: Case
+    nominal: GasNetwork
     solver: ConeSolver
     target: Floats
     fixed: bool
 
     def __post_init__(self) -> None:
-        self.nominal = net = gas_network_of(self.case)
+        net = self.nominal
         free = {table: reversible(self.case, table) for table in ARC_TABLES}
         self.free = np.concatenate([net.pipes.two_way, _by_link(net, free)])
         self.pipe_count = len(net.pipes.row)

@@ -13,7 +13,7 @@ from oefcore.models.gas import GasColumns, add_gas
 from oefcore.models.gas_network import GasNetwork
 from oefcore.models.grid import Grid
 from oefcore.models.power import PowerColumns, add_power, branch_angles, branch_loading, branch_products
-from oefcore.solvers.base import Accuracy, ConeSolver
+from oefcore.solvers.base import ConeSolver
 
 # Adds the gas side to a program, given the columns of the gas-fired units' output and the MW in one unit of it.
 GasSide = Callable[[Builder, Indices, float], list[GasColumns]]
@@ -107,11 +107,11 @@ class Dispatcher:
         power = add_power(builder, self.grid, self.network, self.watched)
         return builder, power, gas_side(builder, power.injection[self.grid.unit_outputs], self.grid.base)
 
-    def solve(self, gas_side: GasSide, accuracy: Accuracy = Accuracy.NORMAL) -> Dispatch:
+    def solve(self, gas_side: GasSide) -> Dispatch:
         while True:
             builder, power, gas = self.assemble(gas_side)
             program = builder.finish()
-            dispatch = Dispatch(program, self.solver(program, accuracy), power, gas)
+            dispatch = Dispatch(program, self.solver(program), power, gas)
             if dispatch.solution.usable:
                 if self.watch(dispatch):
                     return dispatch

@@ -7,7 +7,7 @@ import numpy as np
 
 from oefcore.arrays import Floats
 from oefcore.conic.program import Solution
-from oefcore.methods.clearing import Clearing, Market
+from oefcore.methods.clearing import Clearing, Market, kept_prices
 from oefcore.methods.dispatch import Dispatch, Dispatcher, burns, dispatch_cost, held_side
 from oefcore.methods.effort import Effort
 from oefcore.methods.master import Master
@@ -108,8 +108,7 @@ class Incumbent:
             if value < np.inf and (
                 rigid
                 or all(
-                    new.payment <= old.payment_near(new.burn) + 1e-3 * abs(old.payment)
-                    for old, new in zip(clearings, reached, strict=True)
+                    kept_prices(old, new, 1e-3 * abs(old.payment)) for old, new in zip(clearings, reached, strict=True)
                 )
             ):
                 return reached, self._per_burn(self.master.unit_prices(solution))

@@ -41,7 +41,7 @@ class Master:
     def _builder(self, bound_units: bool) -> Builder:
         builder, offer = Builder(), self.grid.injections
         lower, upper = np.where(self._kept, offer.lower, 0.0), np.where(self._kept, offer.upper, 0.0)
-        if not bound_units:  # the burns' boxes hold them, so the coupling rows' duals are clean bus prices
+        if not bound_units:  # in a search node the burns' boxes hold them
             lower[self.grid.unit_outputs], upper[self.grid.unit_outputs] = -np.inf, np.inf
         kept = add_dispatch(builder, self.grid, lower, upper)[self._kept]
         for slopes, offset in self.cuts:
@@ -62,7 +62,7 @@ class Master:
 def couple(
     grid: Grid, power: ConeProgram, relaxations: Sequence[Relaxation], markets: Sequence[ConeProgram]
 ) -> tuple[ConeProgram, list[int]]:
-    """Join markets to a program whose first columns are the injections. The burn rows come last.
+    """Join markets to a program whose first columns are the injections.
 
     Also returns the first column of each market, and the end of the last.
     """

@@ -10,7 +10,7 @@ from oefcore.conic.builder import Builder
 from oefcore.conic.program import Status
 from oefcore.errors import listing
 from oefcore.methods.branch import Search
-from oefcore.methods.clearing import Clearing, Market
+from oefcore.methods.clearing import Clearing, Market, kept_prices
 from oefcore.methods.diagnosis.gas import explain_gas
 from oefcore.methods.diagnosis.prices import explain_price_limits
 from oefcore.methods.diagnosis.system import cut_off_load, explain_infeasible
@@ -169,7 +169,7 @@ class Pipeline:
 
         attempt = recover(relaxed.dispatch, held_side(relaxed.clearings, True, incumbent.penalty))
         held = bool(answers) and all(
-            new.payment <= old.payment_near(new.burn) + 1e-4 * abs(relaxed.objective)
+            kept_prices(old, new, 1e-4 * abs(relaxed.objective))
             for old, new in zip(relaxed.clearings, answers[0].clearings, strict=True)
         )
         if not held and relaxed.clearings:

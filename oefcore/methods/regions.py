@@ -84,12 +84,18 @@ class Region:
         pair = worst if worst < len(slack) else -1
         return Flaw(float(sizes[worst]) * net.money, pair, int(columns[worst]), int(sizes.argmax()) >= len(slack))
 
+    def open_pairs(self, of_wells: bool = False) -> Indices:
+        """The complementarity pairs that the box has not yet decided: all, or those of the wells' limits."""
+        pairs, box = self.relaxation.pairs, self.box
+        undecided = (box.upper[pairs.dual] > 0) & (box.lower < box.upper)[pairs.primal]
+        if of_wells:
+            undecided &= np.isin(pairs.primal, self.relaxation.columns.gas.supply)
+        return np.flatnonzero(undecided)
+
     def blind_flaw(self) -> Flaw:
         """A place to split when no relaxed point is known."""
-        pairs, box = self.relaxation.pairs, self.box
-        undecided = np.flatnonzero((box.upper[pairs.dual] > 0) & (box.lower < box.upper)[pairs.primal])
-        wells = undecided[np.isin(pairs.primal[undecided], self.relaxation.columns.gas.supply)]
-        choice = next(iter([*wells, *undecided]), None)
+        pairs = self.relaxation.pairs
+        choice = next(iter([*self.open_pairs(of_wells=True), *self.open_pairs()]), None)
         return Flaw(0.0, -1, 0) if choice is None else Flaw(np.inf, int(choice), int(pairs.primal[choice]))
 
     def split(self, flaw: Flaw, x: Floats | None) -> tuple[Region | None, Region | None]:

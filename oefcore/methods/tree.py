@@ -90,8 +90,8 @@ class Tree(ABC):
     def top(self) -> Node:
         return self._heap[0][2]
 
-    def plant(self, regions: Sequence[Region], bound: float = -np.inf) -> None:
-        self._heap = [(bound, next(self._order), Node(tuple(regions), bound))]
+    def plant(self, regions: Sequence[Region]) -> None:
+        self._heap = [(-np.inf, next(self._order), Node(tuple(regions)))]
 
     def advance(self) -> None:
         """Replace the weakest node. It stays in the heap until then, so an interrupt leaves the bound valid."""
