@@ -28,7 +28,7 @@ def solve_integer(program: ConeProgram, start: Floats | None, gap: float, second
     scale = typical(linear.cost)
     model, variables, entries = _write(linear, live, scale)
     model.setParams({"limits/time": min(max(seconds, 0.01), 1e19), "limits/absgap": gap / scale})
-    # Cones need outer cuts only: the nonlinear heuristics and bound tightening cost far more than they bring.
+    # Cones are convex, so outer cuts suffice: no nonlinear solver and no bound tightening.
     model.setParams({"nlp/disable": True, "propagating/obbt/freq": -1, "numerics/feastol": 1e-7})
     if start is not None:
         point = np.concatenate([start, start[program.quadratic != 0] ** 2])
