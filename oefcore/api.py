@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from oefcore.arrays import Floats
+from oefcore.case.alignment import aligned
 from oefcore.case.case import Case, require_case
 from oefcore.case.schema import MAX_MAGNITUDE
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import ConeProgram
 from oefcore.errors import CaseError, Fault
+from oefcore.formats.text import user_path
 from oefcore.formats.writer import staged_file
 from oefcore.methods.dispatch import Dispatcher, joint_side
 from oefcore.methods.effort import Effort, core_count
@@ -80,6 +82,10 @@ def clear_gas_market(case: Case, burn: Any = None, *, solver: str = "auto") -> R
 
 def _checked_burn(case: Case, burn: Any) -> Floats:
     units = case.gas_units
+    rows, given = aligned(burn, units.generator, np.arange(len(units)), "", "burn")
+    if given is not burn:
+        burn = np.zeros(len(units), object)
+        burn[rows] = given
     try:
         values = np.array(0.0 if burn is None else burn, float)
     except (TypeError, ValueError) as error:
@@ -114,7 +120,7 @@ class Program:
         """Write a .ptf, .cbf or .task file."""
         if Path(path).suffix not in fusion.FILE_SUFFIXES:
             raise CaseError(Fault(str(path), f"the name must end in one of {', '.join(fusion.FILE_SUFFIXES)}"))
-        with staged_file(Path(path)) as draft:
+        with staged_file(user_path(path)) as draft:
             draft.touch()  # so that a bad path is reported as such, not as MOSEK's error
             fusion.write(self._program, draft)
 

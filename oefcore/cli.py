@@ -5,7 +5,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 from oefcore import __version__
@@ -15,6 +14,7 @@ from oefcore.errors import CaseError, CaseWarning, SetupError, require
 from oefcore.files import load_case, save_case
 from oefcore.formats.scenario_file import read_scenarios
 from oefcore.formats.sources import bundled_cases, read_sources
+from oefcore.formats.text import user_path
 from oefcore.options import CHOICES, Options
 from oefcore.results.result import check_result_folder, load_result
 from oefcore.studies import sweep
@@ -52,11 +52,13 @@ def _parser() -> argparse.ArgumentParser:
         return added
 
     solving = command("solve", _solve, "solve one case")
-    solving.add_argument("--out", type=Path, metavar="DIR", help="write the result folder here")
-    solving.add_argument("--compare", type=Path, metavar="DIR", help="with --plot, draw this saved result beside it")
+    solving.add_argument("--out", type=user_path, metavar="DIR", help="write the result folder here")
+    solving.add_argument(
+        "--compare", type=user_path, metavar="DIR", help="with --plot, draw this saved result beside it"
+    )
     sweeping = command("sweep", _sweep, "solve a case over load levels or scenarios")
-    sweeping.add_argument("--out", type=Path, metavar="DIR", required=True, help="write sweep.csv here, or resume")
-    sweeping.add_argument("--scenarios", type=Path, metavar="CSV", help="a row of changes for each point")
+    sweeping.add_argument("--out", type=user_path, metavar="DIR", required=True, help="write sweep.csv here, or resume")
+    sweeping.add_argument("--scenarios", type=user_path, metavar="CSV", help="a row of changes for each point")
     sweeping.add_argument("--scheduler", metavar="ADDRESS", help="run the points on this Dask cluster")
     for side in ("power", "gas"):
         solving.add_argument(
@@ -69,7 +71,8 @@ def _parser() -> argparse.ArgumentParser:
         _add_options(added)
     converting = command("convert", _convert, "turn files of other formats into a case folder")
     converting.add_argument("files", nargs="+", metavar="FILE")
-    converting.add_argument("--out", type=Path, metavar="DIR", required=True)
+    converting.add_argument("--out", type=user_path, metavar="DIR", required=True)
+    converting.add_argument("--overwrite", action="store_true", help="replace the case that the folder holds")
     command("cases", _cases, "list the bundled systems")
     return parser
 
@@ -100,9 +103,13 @@ def _options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _warn(case: Case) -> Case:
-    for note in case.warnings:
-        print(f"warning: {note}", file=sys.stderr)
+    _print_warnings(case.warnings)
     return case
+
+
+def _print_warnings(notes: Sequence[str]) -> None:
+    for note in notes:
+        print(f"warning: {note}", file=sys.stderr)
 
 
 def _plots(arguments: argparse.Namespace) -> Any:
@@ -143,7 +150,8 @@ def _solve(arguments: argparse.Namespace) -> int:
 
 def _sweep(arguments: argparse.Namespace) -> int:
     plots, case = _plots(arguments), _warn(load_case(arguments.case))
-    scenarios = read_scenarios(arguments.scenarios) if arguments.scenarios else None
+    scenarios, notes = read_scenarios(arguments.scenarios) if arguments.scenarios else (None, [])
+    _print_warnings(notes)
     settings = {"scenarios": scenarios, "out": arguments.out, **_options(arguments)}
     if arguments.scheduler:
         try:
@@ -165,7 +173,7 @@ def _sweep(arguments: argparse.Namespace) -> int:
 def _convert(arguments: argparse.Namespace) -> int:
     draft = read_sources(arguments.files)
     case = _warn(draft.finish())
-    save_case(case, arguments.out)
+    save_case(case, arguments.out, overwrite=arguments.overwrite)
     print(f"wrote {arguments.out}: {case.sizes()}")
     for item in draft.to_fill:
         print(f"to fill in: {item}")

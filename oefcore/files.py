@@ -3,12 +3,12 @@
 import os
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from oefcore.case.case import Case, require_case
 from oefcore.errors import CaseWarning
 from oefcore.formats.sources import Source, read_sources
+from oefcore.formats.text import user_path
 from oefcore.formats.writer import write_case
 
 
@@ -26,4 +26,4 @@ def load_case(source: Source | Sequence[Source], *more: Source) -> Case:
 
 def save_case(case: Case, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write a case folder. Without `overwrite`, case files already there stop it."""
-    write_case(require_case(case), Path(folder), overwrite)
+    write_case(require_case(case), user_path(folder), overwrite)

@@ -16,7 +16,8 @@ from oefcore.api import solve_with
 from oefcore.case.case import Case, require_case
 from oefcore.case.table import Table
 from oefcore.errors import CaseError, Fault
-from oefcore.formats.text import read_text
+from oefcore.formats.stamps import remove_figures
+from oefcore.formats.text import read_text, user_path
 from oefcore.formats.writer import case_files, check_writable, csv_text, staged_file
 from oefcore.options import Options
 from oefcore.progress import is_wanted, progress_bar
@@ -87,7 +88,7 @@ def sweep(
     labels = chosen.labels(choose_back_end(chosen.solver, chosen.method == "misocp").name)
     points = list_scenarios(power_load, gas_load, scenarios)
     _check_scenarios(require_case(case), points)
-    store = _Store(Path(out), case, chosen) if out is not None else None
+    store = _Store(user_path(out), case, chosen) if out is not None else None
     results = {k: found for k, point in enumerate(points) if store and (found := store.load(point))}
     missing = [k for k in range(len(points)) if k not in results]
     bar = progress_bar(total=len(points), initial=len(results), unit="point") if is_wanted(progress) else None
@@ -103,7 +104,7 @@ def sweep(
                 bar.update()
     finished = Sweep(case, points, [results[k] for k in range(len(points))])
     if store:
-        store.write("sweep.csv", csv_text(finished.table))
+        store.finish(csv_text(finished.table))
     return finished
 
 
@@ -178,6 +179,11 @@ class _Store:
         if place.exists() and self.load(point) is None:  # damaged: keep it, but out of the way
             place.rename(place.with_name(f"{place.name}.damaged-{len(list(place.parent.iterdir()))}"))
         result.save(place)
+
+    def finish(self, table: str) -> None:
+        if (self.folder / "sweep.csv").is_file() and (self.folder / "sweep.csv").read_bytes() != table.encode():
+            remove_figures(self.folder, ["sweep.png"], "a sweep")
+        self.write("sweep.csv", table)
 
     def write(self, name: str, text: str) -> None:
         with staged_file(self.folder / name) as draft:

@@ -1,7 +1,7 @@
 """Runs independent tasks on an executor, so that a lost worker costs no other task."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from typing import Any
 
@@ -9,6 +9,8 @@ from oefcore.methods.effort import core_count
 
 _IN_FLIGHT = 512
 _TRIES_ALONE = 2
+_POLL_SECONDS = 0.5
+_POLLS_TO_RECONNECT = 10
 
 
 def run_tasks(
@@ -27,24 +29,27 @@ def run_tasks(
             while waiting and len(running) < pool.width:
                 number = waiting.popleft()
                 running[pool.submit(function, tasks[number])] = number
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in pool.finished(running):
                 number = running.pop(future)
-                if future.cancelled() or future.exception():
+                if not future.done() or future.cancelled() or future.exception():
                     suspects.append(number)
                 else:
                     yield number, future.result()
         for number in sorted(suspects):
             for _ in range(_TRIES_ALONE):
                 try:
-                    value = pool.submit(function, tasks[number]).result()
+                    (future,) = pool.finished([pool.submit(function, tasks[number])])
+                    value = future.result(0)
                     break
                 except Exception as error:
                     value = error
             yield number, value
-    finally:
+    except BaseException:
         for future in running:
             future.cancel()
-        pool.close()
+        pool.close(kill=True)
+        raise
+    pool.close(kill=False)
 
 
 class _Pool:
@@ -58,6 +63,8 @@ class _Pool:
 
     def submit(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Future[Any]:
         while True:
+            if _is_cut_off(self._given):
+                self._given = None
             if not self._given and not self._own:
                 # Unlike the standard library's pool, loky's needs no __main__ guard in the user's script.
                 from loky import ProcessPoolExecutor
@@ -66,10 +73,27 @@ class _Pool:
             executor: Any = self._given or self._own
             try:
                 return executor.submit(function, *arguments)
-            except BrokenExecutor:
-                self.close()
+            except Exception as error:
+                if not isinstance(error, BrokenExecutor) and not _is_cut_off(executor):
+                    raise
+                self.close(kill=True)
                 self._given = self._own = None
 
-    def close(self) -> None:
+    def finished(self, futures: Collection[Future[Any]]) -> Collection[Future[Any]]:
+        """Wait for some to end. If their cluster is lost they never will: then all are returned, not done."""
+        silent = 0
+        while not (done := wait(futures, _POLL_SECONDS, FIRST_COMPLETED).done):
+            silent = silent + 1 if _is_cut_off(self._given) else 0
+            if silent > _POLLS_TO_RECONNECT:
+                self._given = None
+                return list(futures)
+        return done
+
+    def close(self, kill: bool) -> None:
         if self._own:
-            self._own.shutdown(wait=True, kill_workers=True)
+            self._own.shutdown(wait=True, kill_workers=kill)
+
+
+def _is_cut_off(executor: Any) -> bool:
+    """Whether it is Dask's, and its client has no scheduler."""
+    return getattr(getattr(executor, "_client", None), "status", "running") != "running"

@@ -1,8 +1,11 @@
 import csv
 import os
 import signal
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from threading import Timer
 
 import pytest
 from pytest import approx
@@ -11,6 +14,7 @@ import oefcore
 from oefcore import studies
 from oefcore.cli import main
 from oefcore.workers import run_tasks
+from tests.helpers import ROOT
 
 LEVELS = {"power_load": [1, 1.2], "gas_load": [1, 1.4, 9]}
 
@@ -155,3 +159,31 @@ def test_bad_sweeps_are_refused_before_any_work(small, tmp_path, bad):
     with pytest.raises(oefcore.CaseError):
         oefcore.sweep(small, out=tmp_path / "out", **bad)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_pooled_sweep_exits_without_psutil_or_pgrep(tmp_path):
+    script = (
+        "import sys; sys.modules['psutil'] = None; import oefcore; oefcore.studies._WORTH_A_POOL = 0;"
+        "print(len(oefcore.sweep(oefcore.load_case('ieee9_gas7'), gas_load=[1, 1.4])))"
+    )
+    slim = {**os.environ, "PATH": str(tmp_path)}
+    run = subprocess.run(
+        [sys.executable, "-c", script], env=slim, cwd=ROOT, capture_output=True, text=True, timeout=120
+    )
+    assert (run.returncode, run.stdout, run.stderr) == (0, "2\n", "")
+
+
+def test_a_lost_dask_scheduler_leaves_the_points_to_a_local_pool(tmp_path):
+    from distributed import Client
+
+    address = tmp_path / "scheduler.json"
+    options = ["--host", "127.0.0.1", "--port", "0", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    launch = [sys.executable, "-m", "distributed.cli.dask_scheduler", *options, "--scheduler-file", str(address)]
+    with subprocess.Popen(launch, stderr=subprocess.DEVNULL) as scheduler:
+        try:
+            with Client(scheduler_file=str(address), timeout=30) as client:
+                Timer(1, scheduler.kill).start()  # it has no workers, so every task is still waiting
+                values = dict(run_tasks(abs, [(-3,), (-4,)], client.get_executor()))
+        finally:
+            scheduler.kill()
+    assert values == {0: 3, 1: 4}

@@ -9,6 +9,8 @@ from warnings import warn
 import numpy as np
 
 from oefcore.arrays import Floats, largest
+from oefcore.case.alignment import aligned, is_series
+from oefcore.case.intake import drop_totals, take_in
 from oefcore.case.parsing import id_text, parse_table, positions
 from oefcore.case.schema import LAYOUTS, MAX_MAGNITUDE, PASCALS, SETTINGS
 from oefcore.case.table import Table
@@ -73,16 +75,16 @@ class Case:
             wanted = np.array([id_text(item) for item in ([ids] if np.isscalar(ids) else ids)])
             rows = positions(columns[layout.key], wanted)
             faults += [Fault(table, "no such id", f"{layout.element} {item}") for item in wanted[rows < 0]]
-        faults += [
-            Fault(table, f"{np.size(value)} values for {len(rows)} rows", field=name)
-            for name, value in values.items()
-            if np.shape(value) not in ((), (len(rows),))
-        ]
         if faults:
             raise CaseError(faults)
-        for name, value in values.items():
+        keys = columns[layout.key]
+        for name, given in values.items():
+            same_frame = is_series(ids) and is_series(given) and ids.index.equals(given.index)
+            places, value = (rows, given.tolist()) if same_frame else aligned(given, keys, rows, table, name)
+            if np.shape(value) not in ((), (len(places),)):
+                raise CaseError(Fault(table, f"{np.size(value)} values for {len(places)} rows", field=name))
             columns[name] = columns[name].astype(object)
-            columns[name][rows] = value
+            columns[name][places] = value
         return self.replace(**{table: columns})
 
     def scaled(self, power_load: float = 1.0, gas_load: float = 1.0) -> Case:
@@ -147,11 +149,14 @@ def _fill(
     settings = parse_settings(
         {key: value for key, value in parts.items() if key not in LAYOUTS}, files["settings"], faults
     )
-    parsed = {
-        table: parse_table(parts.get(table), layout, files[table], faults, notes)
+    taken = {
+        table: take_in(parts.get(table), layout, files[table], faults)
         for table, layout in LAYOUTS.items()
         if table in parts or files[table] not in unreadable
     }
+    raw = {table: columns for table, columns in taken.items() if columns is not None}
+    drop_totals(raw, files, notes)
+    parsed = {table: parse_table(raw[table], LAYOUTS[table], files[table], faults, notes) for table in raw}
     tables = {table: value for table, value in parsed.items() if value is not None}
     references = Inspection(tables, files, faults).run(settings)
     cap = settings["price_cap"]

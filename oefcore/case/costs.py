@@ -23,10 +23,11 @@ class Segments(NamedTuple):
 
 
 def cost_segments(points: Table, generator: Indices) -> Segments:
-    order = np.lexsort((points.output, points.reactive, generator))
+    # Sorted, with each exact repeat of a point dropped.
+    order = np.unique(np.c_[generator, points.reactive, points.output, points.cost], axis=0, return_index=True)[1]
     curve, x, y = (2 * generator + points.reactive)[order], points.output[order], points.cost[order]
     joined = curve[1:] == curve[:-1]
-    lone, repeated, concave = (np.zeros(len(order), bool) for _ in range(3))
+    lone, repeated, concave = (np.zeros(len(points), bool) for _ in range(3))
     lone[order] = ~(np.append(joined, False) | np.append(False, joined))
     repeated[order[1:]] = joined & (x[1:] == x[:-1])
     with np.errstate(divide="ignore", invalid="ignore"):

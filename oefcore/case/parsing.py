@@ -14,10 +14,12 @@ from oefcore.errors import Fault
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _MAX_ID_LENGTH = 200
+# How programs and people write an empty cell. A spreadsheet's #N/A is a failed look-up, and stays an error.
+EMPTY_CELLS = {"", "nan", "n/a", "na", "n.a.", "<na>", "null", "none", "-", "\u2013", "\u2014"}
 
 
-def raw_columns(source: Any) -> dict[str, Any]:
-    """Columns from a Table, a DataFrame, a dict of columns or a list of row dicts."""
+def raw_columns(source: Any, absent: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Columns from a Table, a DataFrame, a dict of columns or a list of row dicts, whose gaps `absent` fills."""
     if source is None:
         return {}
     if isinstance(source, Table | Mapping):
@@ -26,20 +28,15 @@ def raw_columns(source: Any) -> dict[str, Any]:
         frame = source.reset_index() if source.index.name and source.index.name not in source else source
         return {str(name): frame[name].astype(object).where(frame[name].notna(), None).tolist() for name in frame}
     rows = list(source)
-    return {str(name): [row.get(name) for row in rows] for name in dict.fromkeys(name for row in rows for name in row)}
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {str(name): [row.get(name, (absent or {}).get(name)) for row in rows] for name in names}
 
 
-def parse_table(source: Any, layout: Layout, file: str, faults: list[Fault], notes: list[str]) -> Table | None:
-    """The typed table, with NaN where a cell was faulty; None where its very shape is."""
-    try:
-        raw = raw_columns(source)
-        lengths = {len(values) for values in raw.values() if not np.isscalar(values) and values is not None}
-    except (TypeError, AttributeError):
-        faults.append(Fault(file, "expected a dict of columns, a list of row dicts or a DataFrame"))
-        return None
-    count = max(lengths, default=int(bool(raw)))
-    if len(lengths) > 1 or count > MAX_ROWS:
-        faults.append(Fault(file, "columns differ in length" if len(lengths) > 1 else f"over {MAX_ROWS} rows"))
+def parse_table(raw: dict[str, Any], layout: Layout, file: str, faults: list[Fault], notes: list[str]) -> Table | None:
+    """The typed table, with NaN where a cell was faulty; None where a column is missing."""
+    count = max((len(cells) for cells in raw.values() if is_column(cells)), default=int(bool(raw)))
+    if count > MAX_ROWS:
+        faults.append(Fault(file, f"over {MAX_ROWS} rows"))
         return None
     missing = [column.name for column in layout.columns if column.default is None and column.name not in raw]
     if count and missing:
@@ -49,7 +46,7 @@ def parse_table(source: Any, layout: Layout, file: str, faults: list[Fault], not
         notes.append(f"{file}: unknown columns left out: {', '.join(unknown)}")
     columns: dict[str, Array] = {}
     for column in layout.columns:
-        cells = raw.get(column.name)
+        cells = raw.get(column.name, column.absent)
         if cells is None or np.isscalar(cells):
             cells = np.full(count, np.nan if cells is None else cells)
         columns[column.name], problems = parse_ids(cells) if column.kind == "id" else _numbers(cells, column)
@@ -133,7 +130,7 @@ def _read_cells(cells: list[Any], column: Column, problems: list[tuple[int, str]
     for row, cell in enumerate(cells):
         try:
             if isinstance(cell, str):
-                if not (text := cell.strip().lower()):
+                if (text := cell.strip().lower()) in EMPTY_CELLS:
                     continue
                 cell = _FLAGS[text] if column.kind == "flag" and text in _FLAGS else float(text)
                 if cell != cell or "_" in text:
@@ -142,3 +139,8 @@ def _read_cells(cells: list[Any], column: Column, problems: list[tuple[int, str]
         except (ValueError, TypeError, OverflowError):
             problems.append((row, f"{str(cells[row])[:40]!r} is not a number"))
     return values
+
+
+def is_column(cells: Any) -> bool:
+    """As against one value for all rows."""
+    return cells is not None and not np.isscalar(cells)

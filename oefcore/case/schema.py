@@ -15,6 +15,7 @@ class Column:
     default: float | None = None  # stands in for an empty cell or a missing column; None: a value is needed
     optional: bool = False  # a file may leave the column out
     refers_to: str = ""
+    absent: float | None = None  # stands in for a missing column, where that differs from an empty cell
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ LAYOUTS = {
     "generators": _layout(
         "generator",
         _references("buses", "bus"),
-        _defaulted(p_min=-inf, p_max=inf, q_min=-inf, q_max=inf, cost_quadratic=0, cost_linear=0, cost_fixed=0),
+        [Column("p_min", default=-inf, absent=0)],
+        _defaulted(p_max=inf, q_min=-inf, q_max=inf, cost_quadratic=0, cost_linear=0, cost_fixed=0),
         _optional(q_cost_quadratic=0, q_cost_linear=0),
     ),
     "branches": _layout(

@@ -32,6 +32,10 @@ class Table:
     def to_pandas(self) -> Any:
         return require("pandas", "pandas").DataFrame(self.to_dict())
 
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        """Else `pandas.DataFrame(table)` would iterate, and take the column names for the data."""
+        raise TypeError("a Table is not an array: use table.to_pandas() for a DataFrame, or table.to_dict()")
+
     def __getattr__(self, name: str) -> Array:
         if name not in self._columns:
             raise AttributeError(f"no column {name!r}; the columns are {', '.join(self._columns)}")

@@ -104,7 +104,7 @@ class Inspection:
                     ends.append((column.name, rows))
         if ends:
             (_, start), (field, end) = ends
-            self._flag(name, field, (start == end) & (start >= 0), f"both ends are {{{field}}}")
+            self._flag(name, field, (start == end) & (start >= 0) & table.in_service, f"both ends are {{{field}}}")
 
     def _ranges(self, name: str) -> None:
         table = self.tables[name]
@@ -152,7 +152,7 @@ class Inspection:
         segments = cost_segments(points, generator)
         for field, wrong, message in (
             ("output", segments.lone, "a piecewise cost needs at least two points"),
-            ("output", segments.repeated, "the output {output:g} appears twice"),
+            ("output", segments.repeated, "the output {output:g} appears twice, with different costs"),
             ("cost", segments.concave, "the piecewise cost is not convex at the output {output:g}"),
         ):
             self._flag("cost_points", field, wrong, message)

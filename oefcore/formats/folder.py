@@ -1,6 +1,7 @@
 """Case folders, and workbooks with a sheet per table."""
 
 import contextlib
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from oefcore.errors import CaseError, Fault
 from oefcore.formats.draft import Draft
 from oefcore.formats.matpower import read_power_file
 from oefcore.formats.sheets import Sheet, heading, settle_decimals, sheet_from_rows, sheet_from_text
-from oefcore.formats.text import read_bytes, read_text
+from oefcore.formats.text import read_bytes, read_text, user_path
 from oefcore.formats.workbook import read_workbook
 
 FORMAT = 1
@@ -59,7 +60,8 @@ def read_book(data: bytes, path: Path, toml: Path | None = None) -> Draft:
     titles = {title: heading(title).removesuffix(".csv").removesuffix(".toml") for title in book}
     own = next((title for title, name in titles.items() if name in ("case", "settings")), None)
     if own is not None:
-        options = _take_settings(draft, _settings_rows(book[own]), f"{path.name}, sheet {own}")
+        file = f"{path.name}, sheet {own}"
+        options = _take_settings(draft, _settings_rows(book[own], file), file)
     elif (toml := toml or path.with_name("case.toml")).is_file():
         options = _take_settings(draft, _read_toml(toml), toml.name)
     else:
@@ -94,7 +96,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     return given
 
 
-def _settings_rows(rows: list[list[Any]]) -> dict[str, Any]:
+def _settings_rows(rows: list[list[Any]], file: str) -> dict[str, Any]:
     """Names down a column with values beside them, or names along a row with values below."""
     known = {"format", *SETTINGS, *_READING_OPTIONS}
     filled = [cells for row in rows if (cells := [cell for cell in row if cell not in (None, "")])]
@@ -104,6 +106,8 @@ def _settings_rows(rows: list[list[Any]]) -> dict[str, Any]:
     given = {heading(row[0]): row[1] for row in filled if len(row) > 1 and heading(row[1]) != "value"}
     for name, value in given.items():
         if isinstance(value, str) and not isinstance(SETTINGS.get(name), str) and name not in _READING_OPTIONS:
+            if re.fullmatch(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*", value):
+                raise CaseError(Fault(file, f"the text {value!r} is ambiguous: enter it as a number", field=name))
             with contextlib.suppress(ValueError):  # validation names the setting
                 given[name] = float(value)
     return given
@@ -139,7 +143,7 @@ def _assemble(draft: Draft, sheets: dict[str, Sheet | None], options: dict[str, 
     if "gas_nodes" in readable and len(readable["gas_nodes"].lines) > 1:
         needed.append("pipes")
     if "power" in options:
-        _add_power_file(draft, folder / options["power"], [name for name in POWER_TABLES if name in sheets])
+        _add_power_file(draft, folder / user_path(options["power"]), [name for name in POWER_TABLES if name in sheets])
     elif has_power:
         needed += ["buses", "generators", "branches"]
         if "base_mva" not in draft.parts and "settings" in draft.files:

@@ -42,4 +42,4 @@ class GasDraft:
         draft.parts.update(settings)
         draft.files["settings"] = self.file
         for what, elements in self._omissions.items():
-            draft.left_out(self.file, what, elements)
+            draft.left_out(self.file, what, list(dict.fromkeys(elements)))

@@ -15,7 +15,7 @@ from oefcore.formats.matlab import Script
 
 _ENDS = "id fr_junction to_junction"
 _WITHDRAWAL = "id junction_id withdrawal_min withdrawal_max withdrawal_nominal is_dispatchable status bid_price"
-# The columns of each table where no comment names them.
+# The columns of each table where no %column_names% line names them. Any other comment is free text.
 _COLUMNS = {
     "junction": "id p_min p_max p_nominal junction_type status",
     "pipe": f"{_ENDS} diameter length friction_factor p_min p_max status is_bidirectional",
@@ -30,6 +30,7 @@ _COLUMNS = {
     "delivery": _WITHDRAWAL,
     "transfer": f"{_WITHDRAWAL} offer_price",
 }
+_NAMING = "%column_names%"
 _AIR_KG_PER_MOL = 0.02896
 _ONE_WAY, _BYPASS = 1, 2  # a compressor's directionality
 
@@ -62,6 +63,8 @@ class _Row:
 
     def __call__(self, name: str, default: float | None = None) -> float:
         value = self.cells.get(name, default)
+        if isinstance(value, float) and math.isnan(value):
+            value = default
         if value is None or isinstance(value, str) or math.isnan(value):
             raise CaseError(Fault(self.file, "a number is needed", self.element, name))
         return float(value)
@@ -80,7 +83,10 @@ class MatgasReader:
             raise CaseError(
                 Fault(script.file, "only 'si' is read; convert the file with GasModels first", field="units")
             )
-        self.per_unit = bool(script.matrix("is_per_unit", 1).any())
+        flags = {bool(script.matrix(name, 1).any()) for name in ("is_per_unit", "per_unit") if name in script.fields}
+        if len(flags) > 1:
+            raise CaseError(Fault(script.file, "contradicts is_per_unit", field="per_unit"))
+        self.per_unit = any(flags)
         self.pressure, self.length, flow = (
             script.number(f"base_{name}") if self.per_unit else 1.0 for name in ("pressure", "length", "flow")
         )
@@ -107,19 +113,19 @@ class MatgasReader:
         )
 
     def _sound_speed(self) -> float:
+        """As stated, or else as GasModels works it out: for an ideal gas, with its defaults."""
         number = self.script.number
         if "sound_speed" in self.script.fields:
             return number("sound_speed")
         known = "gas_molar_mass" in self.script.fields
-        molar_mass = number("gas_molar_mass") if known else number("gas_specific_gravity") * _AIR_KG_PER_MOL
-        return math.sqrt(number("compressibility_factor") * number("R", 8.314) * number("temperature") / molar_mass)
+        molar_mass = number("gas_molar_mass") if known else number("gas_specific_gravity", 0.6) * _AIR_KG_PER_MOL
+        return math.sqrt(number("R", 8.314) * number("temperature", 288.706) / molar_mass)
 
     def _cells(self, table: str, usual: str) -> list[dict[str, Any]]:
         value, comment = self.script.fields.get(table, []), self.script.comments.get(table, "")
         if isinstance(value, str):
             raise CaseError(Fault(self.script.file, "must be a table", field=table))
-        named = comment.removeprefix("%column_names%").lstrip("%").split()
-        names = named if comment.startswith("%column_names%") or named[:1] == ["id"] else usual.split()
+        names = (comment.removeprefix(_NAMING) if comment.startswith(_NAMING) else usual).split()
         if len(value) and not names:
             raise CaseError(Fault(self.script.file, "needs a %column_names% line above it", field=table))
         return [
@@ -162,10 +168,13 @@ class MatgasReader:
         arc = {"id": row.id, "from_node": ends[0], "to_node": ends[1], "flow_max": high * self.flow}
         return {**arc, "in_service": row("status", 1) != 0}, two_way
 
-    def _limit(self, row: _Row, end: str, stem: str) -> None:
+    def _note_limit(self, row: _Row, end: str, stem: str) -> None:
+        """GasModels' own model limits the pressure at junctions only."""
         if row("status", 1):
-            limits = row(f"{stem}_min", 0) * self.pressure, row(f"{stem}_max", np.inf) * self.pressure
-            self.gas.limit_pressure(row.name(end), row.element, *limits)
+            node = self.gas.node(row.name(end), row.element)
+            low, high = row(f"{stem}_min", 0) * self.pressure, row(f"{stem}_max", np.inf) * self.pressure
+            if low > node["pressure_min"] or high < node["pressure_max"]:
+                self.gas.omit("pressure limits tighter than the junctions' are left out for", row.element)
 
     def _pipes(self) -> None:
         for row in self._rows("pipe"):
@@ -176,8 +185,8 @@ class MatgasReader:
                 "friction": row("friction_factor"),
             }
             self.gas.add("pipes", "pipe", **arc, **size, two_way=two_way)
-            self._limit(row, "fr_junction", "p")
-            self._limit(row, "to_junction", "p")
+            self._note_limit(row, "fr_junction", "p")
+            self._note_limit(row, "to_junction", "p")
         for row in self._rows("resistor"):
             arc, two_way = self._arc(row)
             if row("drag"):
@@ -205,8 +214,8 @@ class MatgasReader:
             kind = row("directionality", 0) if reverses else _ONE_WAY
             ratios = {"ratio_min": row("c_ratio_min"), "ratio_max": row("c_ratio_max")}
             self.gas.add("compressors", "compressor", **arc, **ratios, two_way=kind == 0, bypass=kind == _BYPASS)
-            self._limit(row, "fr_junction", "inlet_p")
-            self._limit(row, "to_junction", "outlet_p")
+            self._note_limit(row, "fr_junction", "inlet_p")
+            self._note_limit(row, "to_junction", "outlet_p")
             self.gas.omit(
                 "power limits and operating costs are left out, and no fuel is burnt, for compressors", row.id
             )

@@ -10,8 +10,9 @@ from oefcore.errors import CaseError, Fault
 from oefcore.formats.matlab_expressions import Evaluator, UnsupportedError, Value, numeric, scalar, tabulate
 from oefcore.formats.matlab_source import Statement, statements, tokens
 
-_PLAIN_TABLE = re.compile(r"([A-Za-z][\w.]*+)\s*+=\s*+\[([-+.,;\s0-9eEInf]*+)\]\s*+;?", re.ASCII)
+_PLAIN_TABLE = re.compile(r"([A-Za-z][\w.]*+)\s*+=\s*+\[([-+.,;\s0-9eEInfNa]*+)\]\s*+;?", re.ASCII)
 _FUNCTION = re.compile(r"function\b\s*+(?:\[?\s*+(\w++)\s*+\]?\s*+=)?")
+_ODD_SPACES = re.compile("[\xa0\u2000-\u200b\u202f\u3000]")  # as pasting from a page or a spreadsheet leaves them
 _MAX_INTERPRETED_CHARACTERS = 8 * 2**20
 
 
@@ -46,8 +47,8 @@ class Script:
     comments: dict[str, str] = field(default_factory=dict)
     strays: list[str] = field(default_factory=list)  # fields of any other struct
 
-    def matrix(self, name: str, width: int) -> np.ndarray:
-        """A numeric table of at least `width` columns; empty where the file has none."""
+    def matrix(self, name: str, width: int, unread: tuple[int, ...] = ()) -> np.ndarray:
+        """A numeric table of at least `width` columns, which only the `unread` ones may leave NaN; or an empty one."""
         value = self.fields.get(name, np.empty((0, 0)))
         if not isinstance(value, np.ndarray):
             raise CaseError(Fault(self.file, "must hold numbers only, in rows of equal length", field=name))
@@ -55,8 +56,8 @@ class Script:
             raise CaseError(Fault(self.file, f"has more than the limit of {MAX_ROWS} rows", field=name))
         if value.size and value.shape[1] < width:
             raise CaseError(Fault(self.file, f"has {value.shape[1]} columns, but needs {width}", field=name))
-        if np.isnan(value[:, :width]).any():
-            row, column = np.argwhere(np.isnan(value[:, :width]))[0] + 1
+        if value.size and (gaps := np.isnan(value[:, :width]) & ~np.isin(np.arange(width), unread)).any():
+            row, column = np.argwhere(gaps)[0] + 1
             raise CaseError(Fault(self.file, f"row {row}, column {column} is NaN", field=name))
         return value if value.size else np.empty((0, width))
 
@@ -72,7 +73,7 @@ class Script:
 
 def read_script(source: str, file: str) -> Script:
     interpreter = _Interpreter()
-    for statement in statements(source):
+    for statement in statements(_ODD_SPACES.sub(" ", source)):
         try:
             with np.errstate(all="ignore"):
                 interpreter.run(statement)

@@ -39,7 +39,7 @@ def statements(source: str) -> Iterator[Statement]:
         code, continued = _without_comment(bare)
         if not pending:
             if not code:
-                comment = bare or comment
+                comment = comment if comment.startswith("%column_names%") else bare or comment
                 continue
             start = number
         unquoted = _STRINGS.sub("", code) if "'" in code or '"' in code else code

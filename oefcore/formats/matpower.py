@@ -56,7 +56,7 @@ def add_grid(script: Script, draft: Draft) -> None:
     file = script.file
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in script.fields]:
         raise CaseError(Fault(file, f"is not a MATPOWER case of version 2: it sets no mpc.{', mpc.'.join(missing)}"))
-    bus, gen = script.matrix("bus", 13), script.matrix("gen", 10)
+    bus, gen = script.matrix("bus", 13, unread=(6, 7, 8, 9, 10)), script.matrix("gen", 10, unread=(1, 2, 5, 6))
     generators = {
         "id": np.arange(1, len(gen) + 1),
         **_columns(gen, bus=0, q_max=3, q_min=4, p_max=8, p_min=9),
@@ -72,7 +72,8 @@ def add_grid(script: Script, draft: Draft) -> None:
     cut_off = ~buses["in_service"] & (bus[:, 2] != 0)
     draft.left_out(file, "the load of isolated buses (type 4) is left out", [f"{n:g}" for n in bus[cut_off, 0]])
     if gen.shape[1] >= 16:
-        sloped = (gen[:, 10] != gen[:, 11]) & gen[:, 12:16].any(axis=1)
+        curve = np.nan_to_num(gen[:, 10:16])
+        sloped = (curve[:, 0] != curve[:, 1]) & curve[:, 2:].any(axis=1)
         draft.left_out(file, "PQ capability curves are left out for generators", generators["id"][sloped])
     loads = (gen[:, 9] < 0) & (gen[:, 8] == 0) & gen[:, 3:5].any(axis=1) & generators["in_service"]
     draft.left_out(file, "the fixed power factor is left out for dispatchable loads", generators["id"][loads])
@@ -89,7 +90,7 @@ def _columns(table: Floats, **places: int) -> dict[str, Any]:
 
 
 def _branches(script: Script) -> dict[str, Any]:
-    branch = script.matrix("branch", 11)
+    branch = script.matrix("branch", 11, unread=(6, 7))
     low, high = branch[:, 11:13].T if branch.shape[1] >= 13 else np.zeros((2, len(branch)))
     unset = (low == 0) & (high == 0)
     return {
@@ -105,7 +106,7 @@ def _branches(script: Script) -> dict[str, Any]:
 
 def _add_costs(script: Script, generators: dict[str, Any], draft: Draft) -> list[dict[str, Any]]:
     """Put polynomial costs in `generators`, and return the points of piecewise ones."""
-    table, count = script.matrix("gencost", 4), len(generators["id"])
+    table, count = script.matrix("gencost", 4, unread=(1, 2)), len(generators["id"])
     if not len(table):
         draft.left_out(script.file, "there is no cost table, so every generator costs nothing")
         draft.to_fill.append("generators.csv: the costs")
@@ -148,7 +149,7 @@ def _cost_rows(table: Floats, file: str, name: str, draft: Draft) -> list[tuple[
 
 
 def _dc_lines(script: Script, draft: Draft) -> dict[str, Any]:
-    line, costs = script.matrix("dcline", 17), script.matrix("dclinecost", 4)
+    line, costs = script.matrix("dcline", 17, unread=(3, 4, 5, 6, 7, 8)), script.matrix("dclinecost", 4, unread=(1, 2))
     if len(costs) not in (0, len(line)):
         raise CaseError(Fault(script.file, f"has {len(costs)} rows for {len(line)} DC lines", field="dclinecost"))
     linear = np.zeros(len(line))

@@ -13,14 +13,23 @@ _READ = {"version", "pbase", "fbase", "wbase", "node.info", "node.dem", "node.de
 
 def add_mpng_gas(script: Script, draft: Draft) -> None:
     file = script.file
-    node, classes, well = script.matrix("node.info", 10), script.matrix("node.dem", 1), script.matrix("well", 7)
-    pipe, comp, store = script.matrix("pipe", 9), script.matrix("comp", 14), script.matrix("sto", 1)
+    node, classes, well = (
+        script.matrix("node.info", 10, unread=(1, 2, 5, 6, 7, 8)),
+        script.matrix("node.dem", 1),
+        script.matrix("well", 7, unread=(1, 2)),
+    )
+    pipe, comp, store = (
+        script.matrix("pipe", 9, unread=(2, 4, 5)),
+        script.matrix("comp", 14, unread=(3, 4, 5)),
+        script.matrix("sto", 1),
+    )
     if len(classes) not in (0, len(node)):
         raise CaseError(Fault(file, f"has {len(classes)} rows for {len(node)} nodes", field="node.dem"))
     demand = classes.sum(axis=1) if len(classes) else node[:, 9]
     pipe_ids, comp_ids, burns = np.arange(1, len(pipe) + 1), np.arange(1, len(comp) + 1), comp[:, 2] == _GAS_DRIVEN
+    highest = np.maximum(comp[:, 6], 1.0)  # a ratio under 1 is the lowest, of a station that lets pressure down
     with np.errstate(all="ignore"):
-        fuel = np.where(burns, comp[:, 10] * comp[:, 7] * (comp[:, 6] ** comp[:, 8] - 1), 0.0)
+        fuel = np.where(burns, comp[:, 10] * comp[:, 7] * (highest ** comp[:, 8] - 1), 0.0)
     draft.add(
         file,
         gas_nodes={"id": node[:, 0], "pressure_min": node[:, 4], "pressure_max": node[:, 3], "demand": demand / _HOURS},
@@ -44,8 +53,8 @@ def add_mpng_gas(script: Script, draft: Draft) -> None:
             "id": comp_ids,
             "from_node": comp[:, 0],
             "to_node": comp[:, 1],
-            "ratio_min": 1.0,
-            "ratio_max": comp[:, 6],
+            "ratio_min": np.minimum(comp[:, 6], 1.0),
+            "ratio_max": highest,
             "fuel_fraction": fuel / (1 + fuel),
             "flow_max": comp[:, 12] / _HOURS,
         },

@@ -167,7 +167,7 @@ def _rewrite(sheet: Sheet, marks: set[str], advice: str) -> list[Fault]:
                 continue
             if len(marks) == 1:
                 readings &= marks
-            elif not marks and "," not in cell and sheet.separator != ";":
+            elif not marks and "," not in cell and sheet.separator not in (";", ""):  # a workbook's text has any locale
                 readings = {"."}
             if len(readings) == 1:
                 cells[row] = cell.replace(",", "") if "." in readings else cell.replace(".", "").replace(",", ".")

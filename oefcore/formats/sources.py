@@ -14,7 +14,7 @@ from oefcore.formats.matgas import MatgasReader, read_links
 from oefcore.formats.matlab import read_script
 from oefcore.formats.matpower import add_grid, script_from_dict
 from oefcore.formats.mpng import add_mpng_gas, add_mpng_links
-from oefcore.formats.text import decode, read_bytes
+from oefcore.formats.text import decode, read_bytes, user_path
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 _XML_ROOTS = {"network": "GasLib network", "boundaryValue": "GasLib scenario", "compressorStations": "GasLib stations"}
@@ -123,7 +123,7 @@ def _locate(source: Any) -> Path:
     """A bundled name stands for the bundled case, unless a case of that name is at hand."""
     if not isinstance(source, str | os.PathLike):
         raise CaseError(f"expected a name, a path or a PYPOWER dict, not a {type(source).__name__}")
-    path, bundled = Path(source), bundled_cases()
+    path, bundled = user_path(source), bundled_cases()
     if isinstance(source, str) and source in bundled and not os.path.isfile(path / "case.toml"):
         return bundled[source]
     if not os.path.exists(path):

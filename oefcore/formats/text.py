@@ -1,6 +1,7 @@
 """The one place where input files are opened and decoded."""
 
 import codecs
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,11 @@ _MARKS = (
 class Text(NamedTuple):
     content: str
     guessed: bool  # not Unicode, and no encoding was given: read as Windows-1252
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """A path as a user typed it: a leading ~ is the home folder."""
+    return Path(os.path.expanduser(path))
 
 
 def read_bytes(path: Path) -> bytes:

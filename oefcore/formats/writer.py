@@ -60,7 +60,7 @@ def staged_file(path: Path) -> Iterator[Path]:
             draft.unlink()
 
 
-def check_writable(folder: Path, names: Iterable[str], replacing: bool) -> None:
+def check_writable(folder: Path, names: Iterable[str], replacing: bool, advice: str = "") -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise CaseError(Fault(str(folder), f"cannot be written: {nearest} is not a writable folder"))
@@ -68,14 +68,16 @@ def check_writable(folder: Path, names: Iterable[str], replacing: bool) -> None:
     taken = sorted(path for path in folder.iterdir() if path.name.lower() in wanted) if nearest == folder else []
     if taken and (not replacing or any(path.is_dir() for path in taken)):
         raise CaseError(
-            Fault(str(folder), f"already holds {listing([path.name for path in taken])}; choose another folder")
+            Fault(str(folder), f"already holds {listing([path.name for path in taken])}; choose another folder{advice}")
         )
 
 
-def write_folder(folder: Path, files: Mapping[str, str], owned: Iterable[str], replacing: bool) -> None:
+def write_folder(
+    folder: Path, files: Mapping[str, str], owned: Iterable[str], replacing: bool, advice: str = ""
+) -> None:
     """Write `files`. `owned` names every file of this kind of folder: old ones go if `replacing`, or else stop it."""
     owned = list(owned)
-    check_writable(folder, owned, replacing)
+    check_writable(folder, owned, replacing, advice)
     existed = folder.exists()
     stage = (folder if existed else folder.absolute().parent) / f".{uuid.uuid4().hex}"
     moves: list[tuple[Path, Path]] = []
@@ -126,4 +128,5 @@ def _columns_in_use(table: Table, layout: Layout) -> dict[str, Any]:
 
 
 def write_case(case: Case, folder: Path, overwrite: bool) -> None:
-    write_folder(folder, case_files(case), ["case.toml", *(f"{name}.csv" for name in LAYOUTS)], overwrite)
+    advice = "" if overwrite else ", or replace them with overwrite=True (--overwrite)"
+    write_folder(folder, case_files(case), ["case.toml", *(f"{name}.csv" for name in LAYOUTS)], overwrite, advice)

@@ -7,7 +7,7 @@ import numpy as np
 
 from oefcore.case.table import Table
 from oefcore.errors import CaseError, require
-from oefcore.results.figures import Target, drawing, label_ids, log_axis, require_answer, short
+from oefcore.results.figures import Target, drawing, ignore_noise, label_ids, log_axis, require_answer, short
 from oefcore.results.result import Result
 
 _MARKERS = "osD^vP*Xh<"
@@ -39,7 +39,7 @@ def plot_sweep(sweep: Swept, path: Target = None) -> Any:
         if len(set(table.gas_load)) >= len(set(table.power_load))
         else ("power_load", "gas_load")
     )
-    with drawing(5.6 * len(panels) + 1, 4.4, path) as figure:
+    with drawing(5.6 * len(panels) + 1, 4.4, path, "a sweep") as figure:
         for axes, (label, values) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
             axes.set_ylabel(label)
             if not on_grid:
@@ -55,6 +55,8 @@ def plot_sweep(sweep: Swept, path: Target = None) -> Any:
                 style = {"color": colours[k], "marker": _MARKERS[k % len(_MARKERS)], "markerfacecolor": "none"}
                 axes.plot(table[across][rows], values[rows], label=f"{level:g}", **style)
             axes.set_xlabel(f"{_words(across)} (multiple of the case's)")
+        for axes in figure.axes:
+            ignore_noise(axes)
         if on_grid:
             figure.legend(
                 *axes.get_legend_handles_labels(),
@@ -90,7 +92,7 @@ def plot_comparison(first: Result, second: Result, path: Target = None, *, label
         ", ".join(f"{name} {getattr(result, name)}" for name in differing) or place
         for result, place in ((first, "first"), (second, "second"))
     ]
-    with drawing(10, 2.7 * len(panels) + 0.5, path) as figure:
+    with drawing(10, 2.7 * len(panels) + 0.5, path, first) as figure:
         for axes, (name, column, element, quantity) in zip(
             figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True
         ):
@@ -110,6 +112,7 @@ def plot_comparison(first: Result, second: Result, path: Target = None, *, label
                     axes.plot(places, table[column], marker, markersize=4, markerfacecolor="none", label=text)
             label_ids(axes, ids[0])
             axes.set(xlabel=element, ylabel=quantity)
+            ignore_noise(axes)
         figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
@@ -118,7 +121,7 @@ def plot_weymouth(result: Result, path: Target = None) -> Any:
     """Each pipe's gap to the Weymouth equation."""
     require_answer(result, "pipes")
     gaps = np.maximum(result.pipes.weymouth_gap, _GAP_FLOOR)
-    with drawing(10, 3.8, path) as figure:
+    with drawing(10, 3.8, path, result) as figure:
         axes = figure.subplots()
         axes.vlines(np.arange(len(gaps)), _GAP_FLOOR / 3, gaps, linewidth=0.8, alpha=0.5)
         axes.plot(gaps, "o", markersize=4)
@@ -139,11 +142,12 @@ def plot_progress(result: Result, path: Target = None) -> Any:
     """The best answer, the bound and their gap over the search."""
     require_answer(result, "history")
     seconds, best, bound = (result.history[name] for name in result.history)
-    with drawing(10, 4, path) as figure:
+    with drawing(10, 4, path, result) as figure:
         values, gaps = figure.subplots(1, 2)
         for series, label in ((best, "best answer"), (bound, "proven bound")):
             values.step(seconds, series, where="post", marker=".", markersize=4, label=label)
         values.set(xlabel="Time (s)", ylabel="Objective (money per hour)", xlim=0)
+        ignore_noise(values)
         with np.errstate(divide="ignore", invalid="ignore"):
             gap = np.maximum((best - bound) / np.abs(best), 1e-9)
         gaps.step(seconds, gap, where="post", marker=".", markersize=4, color="tab:green")

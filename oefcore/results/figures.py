@@ -10,8 +10,10 @@ import numpy as np
 
 from oefcore.arrays import Array
 from oefcore.errors import CaseError, require
+from oefcore.formats.stamps import stamp
+from oefcore.formats.text import user_path
 from oefcore.formats.writer import staged_file
-from oefcore.results.result import Result
+from oefcore.results.result import Result, subject_of
 
 Target = str | os.PathLike[str] | None
 _STYLE = {
@@ -29,14 +31,16 @@ _STYLE = {
 
 
 @contextmanager
-def drawing(width: float, height: float, path: Target) -> Iterator[Any]:
+def drawing(width: float, height: float, path: Target, subject: Result | str) -> Iterator[Any]:
     """A figure that needs no screen and leaves pyplot's state alone."""
     with require("matplotlib", "plot").rc_context(_STYLE):
         figure = require("matplotlib.figure", "plot").Figure(figsize=(width, height), dpi=110, layout="constrained")
         yield figure
         if path is not None:
-            with staged_file(Path(path)) as draft:
-                figure.savefig(draft, format=Path(path).suffix[1:] or "png")
+            kind = Path(path).suffix[1:].lower() or "png"
+            mark = stamp(subject if isinstance(subject, str) else subject_of(subject.summary()))
+            with staged_file(user_path(path)) as draft:
+                figure.savefig(draft, format=kind, **({"metadata": {"Comment": mark}} if kind == "png" else {}))
 
 
 def require_answer(result: Result, table: str) -> None:
@@ -57,6 +61,14 @@ def label_ids(axes: Any, ids: Array, most: int = 40) -> None:
     axes.set_xticks(places, names, rotation=90 if sum(len(name) + 1 for name in names) > 1.5 * most else 0)
     axes.set_xlim(-0.7, len(ids) - 0.3)
     axes.grid(False, axis="x")
+
+
+def ignore_noise(axes: Any) -> None:
+    """Keep the y axis from magnifying the solver's rounding, where a quantity does not change."""
+    low, high = axes.get_ylim()
+    least = max(0.01 * max(abs(low), abs(high)), 1e-2)
+    if high - low < least / 10:
+        axes.set_ylim((low + high - least) / 2, (low + high + least) / 2)
 
 
 def log_axis(axes: Any) -> None:

@@ -41,7 +41,7 @@ def plot_network(case: Case, result: Result, path: Target = None) -> Any:
     )
     size = np.nanmax(places, axis=0) + 1.2
     with drawing(
-        max(size[0] * _INCHES_PER_STEP, 6.5) + 1.3, max(size[1] * _INCHES_PER_STEP, 2.0) + 1.2, path
+        max(size[0] * _INCHES_PER_STEP, 6.5) + 1.3, max(size[1] * _INCHES_PER_STEP, 2.0) + 1.2, path, result
     ) as figure:
         axes = figure.subplots()
         axes.set(xlim=(-0.6, size[0] - 0.6), ylim=(-0.6, size[1] - 0.6), aspect="equal")

@@ -14,7 +14,8 @@ from oefcore.case.parsing import parse_ids
 from oefcore.case.table import Table
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.sheets import unprotect
-from oefcore.formats.text import read_text
+from oefcore.formats.stamps import remove_figures
+from oefcore.formats.text import read_text, user_path
 from oefcore.formats.writer import check_writable, csv_text, write_folder
 from oefcore.results.report import report
 
@@ -35,6 +36,7 @@ COLUMNS = {
 }
 _RARE_TABLES = ("dc_lines", "valves", "regulators", "history")
 _FILES = ["summary.json", *(f"{name}.csv" for name in COLUMNS)]
+_FIGURES = ("comparison.png", "network.png", "progress.png", "weymouth.png")  # as the command line names them
 _EMPTY = {name: Table({column: np.empty(0) for column in columns}) for name, columns in COLUMNS.items()}
 
 
@@ -88,10 +90,19 @@ class Result:
             f"{name}.csv": csv_text(table) for name, table in tables.items() if len(table) or name not in _RARE_TABLES
         }
         files["summary.json"] = json.dumps({**self.summary(), "format": FORMAT}, indent=2, allow_nan=False) + "\n"
-        write_folder(Path(folder), files, _FILES, _holds_a_result(Path(folder)))
+        folder = user_path(folder)
+        earlier = _read_summary(folder) if _holds_a_result(folder) else None
+        write_folder(folder, files, _FILES, earlier is not None)
+        if earlier and subject_of(earlier) != subject_of(self.summary()):
+            remove_figures(folder, _FIGURES, subject_of(earlier))
 
     def __repr__(self) -> str:
         return report(self.summary(), self.gas_units)
+
+
+def subject_of(summary: dict[str, Any]) -> str:
+    """What tells one solve from any other."""
+    return f"{summary.get('objective')!r} in {summary.get('seconds')!r} s"
 
 
 def check_result_folder(folder: Path) -> None:
@@ -118,7 +129,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """Read a folder that `Result.save` wrote."""
-    folder = Path(folder)
+    folder = user_path(folder)
     summary = _read_summary(folder)
     if (version := summary.pop("format", None)) != FORMAT:
         raise CaseError(

@@ -38,7 +38,7 @@ def solve_integer(program: ConeProgram, start: Floats | None, gap: float, second
             np.concatenate([point, (linear.matrix @ point + linear.offset)[list(entries)]]),
         )
     try:
-        model.optimize()
+        model.optimizeNogil()  # or Dask's heartbeats would stop, and it would drop the worker
     except Exception:  # PySCIPOpt reports numerical failure as a bare Exception
         return Solution(Status.FAILED)
     if model.getStatus() == "userinterrupt":  # SCIP catches Ctrl-C itself
