@@ -8,7 +8,7 @@ import oefcore
 from benchmarks import peers, systems
 from benchmarks.measure import Row, Stopwatch
 from oefcore import Case
-from oefcore.methods.effort import Effort
+from oefcore.clock import Clock
 from oefcore.solvers import clarabel
 
 
@@ -52,9 +52,9 @@ def oefcore_solve(watch: Stopwatch, system: str, options: dict[str, Any]) -> Row
 def oefcore_phases(watch: Stopwatch, system: str) -> Row:
     """On one thread, where the phases do not overlap. What is not the solver's counts as assembly."""
     inside, active = Stopwatch(), [""]
-    original_phase = Effort.phase
+    original_phase = Clock.phase
 
-    def phase(effort: Effort, name: str) -> Any:
+    def phase(effort: Clock, name: str) -> Any:
         active[0] = name
         return original_phase(effort, name)
 
@@ -66,7 +66,7 @@ def oefcore_phases(watch: Stopwatch, system: str) -> Row:
         return call
 
     with ExitStack() as patches:
-        patches.enter_context(mock.patch.object(Effort, "phase", phase))
+        patches.enter_context(mock.patch.object(Clock, "phase", phase))
         for name, label in (("_presolve", "write"), ("_attempt", "solve")):
             patches.enter_context(mock.patch.object(clarabel, name, timed(label, getattr(clarabel, name))))
         figures = oefcore_solve(watch, system, {"threads": 1})

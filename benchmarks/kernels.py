@@ -11,13 +11,14 @@ import oefcore
 from benchmarks.contenders import warm_oefcore
 from benchmarks.report import Report
 from benchmarks.speed import LARGE
+from oefcore.case.case import system_of
 from oefcore.conic import kernels
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import NONNEGATIVE, ConeProgram
-from oefcore.models.envelopes import Relaxation
 from oefcore.models.gas_network import gas_network_of
 from oefcore.models.grid import grid_of
 from oefcore.models.power import add_power
+from oefcore.models.relaxation import SteadyRelaxation
 
 
 def _columns_by_numba(program: ConeProgram) -> Any:
@@ -54,9 +55,9 @@ def numba(report: Report) -> None:
     """the numba kernels, against numpy and scipy"""
     warm_oefcore()
     case, builder = oefcore.load_case(LARGE), Builder()
-    add_power(builder, grid_of(case), "soc")
+    add_power(builder, grid_of(system_of(case)), "soc")
     (rows, columns, values), shape = builder.triplets(), (builder.row_count, builder.column_count)
-    relaxation = Relaxation(gas_network_of(case).markets()[0])
+    relaxation = SteadyRelaxation(gas_network_of(system_of(case)).markets()[0])
     template, box = relaxation.template, relaxation.whole_box()
     assert box
     grid, node = builder.finish(), relaxation.program(box)

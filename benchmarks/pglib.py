@@ -9,7 +9,7 @@ import oefcore
 from benchmarks.measure import Row
 from benchmarks.report import Report
 from benchmarks.systems import pglib_file, pglib_folder
-from oefcore.methods.effort import core_count
+from oefcore.clock import core_count
 
 _MOST_BUSES = 3000
 

@@ -17,7 +17,8 @@ from benchmarks import contenders, systems
 from benchmarks.contenders import oefcore_solve, warm_oefcore
 from benchmarks.measure import Row, measure
 from benchmarks.report import Report
-from oefcore.solvers.fusion import licence_problem
+from oefcore.clock import Clock
+from oefcore.solvers import licence
 
 LARGE = "pegase1354_gas48x4"
 _VARIANTS = 40
@@ -76,7 +77,7 @@ def solve(report: Report) -> None:
     rows = [peer, joint, usual, phases, heavy]
     report.agree(joint, peer, 1e-6)
     report.agree(phases, usual, 0)
-    if not licence_problem():
+    if not licence.problem(Clock()):
         rows.append(_ours("bi-level on MOSEK", LARGE, report.repeats, solver="mosek"))
         report.agree(rows[-1], usual, 1e-4)
         rows.append(measure("CVXPY joint on MOSEK", contenders.cvxpy_solve, LARGE, "MOSEK", repeats=report.repeats))
@@ -105,7 +106,7 @@ def misocp(report: Report) -> None:
     rows = []
     for system in ("ieee9_gas7@1.4", "ieee118_gas14"):
         rows.append(own := _ours("branch", system, report.repeats))
-        for solver in ("scip", *["mosek"] * (not licence_problem())):
+        for solver in ("scip", *["mosek"] * (not licence.problem(Clock()))):
             rows.append(_ours(f"misocp on {solver}", system, 1, method="misocp", solver=solver, time_limit=30))
             report.agree(rows[-1], own, max(rows[-1]["gap"], 1e-4))
     report.table("The paper's method, with 30 s", rows)

@@ -5,12 +5,12 @@ The names below, and the functions of `oefcore.plots`, are the public interface.
 
 from oefcore.api import Program, build, clear_gas_market, solve
 from oefcore.case.case import Case
-from oefcore.case.table import Table
 from oefcore.errors import CaseError, CaseWarning, SetupError
 from oefcore.files import load_case, save_case
 from oefcore.results.check import check
 from oefcore.results.result import Result, load_result
-from oefcore.studies import Sweep, sweep
+from oefcore.studies.sweep import Sweep, sweep
+from oefcore.tables.table import Table
 
 __version__ = "0.1.0"
 __all__ = [

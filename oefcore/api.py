@@ -8,98 +8,155 @@ from typing import Any
 import numpy as np
 
 from oefcore.arrays import Floats
-from oefcore.case.alignment import aligned
-from oefcore.case.case import Case, require_case
-from oefcore.case.schema import MAX_MAGNITUDE
+from oefcore.case.case import Case, require_case, system_of
+from oefcore.case.spans import without_line_pack
+from oefcore.clock import Clock
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import ConeProgram
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.text import user_path
 from oefcore.formats.writer import staged_file
-from oefcore.methods.dispatch import Dispatcher, joint_side
-from oefcore.methods.effort import Effort, core_count
-from oefcore.methods.misocp import single_level
-from oefcore.methods.pipeline import Pipeline, clear_markets, directed_network
+from oefcore.methods.job import Job
+from oefcore.methods.least_cost import directed_network
 from oefcore.models.gas import add_gas
-from oefcore.models.grid import grid_of
-from oefcore.options import Options
-from oefcore.progress import search_progress
-from oefcore.results.assemble import assemble_result
+from oefcore.operations.dispatch import joint_side
+from oefcore.options import Gas, Method, Network, Options, Pricing, SolverName
+from oefcore.results.folder import check_result_folder
 from oefcore.results.result import Result
-from oefcore.solvers import choose_back_end, clarabel, fusion
+from oefcore.search.log import SearchLog
+from oefcore.search.misocp import single_level
+from oefcore.solvers import fusion
+from oefcore.solvers.choice import Solver
+from oefcore.solving import solve_with
+from oefcore.tables.alignment import aligned
+from oefcore.tables.columns import MAX_MAGNITUDE
 
 
 def solve(
     case: Case,
     *,
-    network: str = "soc",
-    pricing: str = "market",
-    method: str = "branch",
-    solver: str = "auto",
+    network: Network = "soc",
+    pricing: Pricing = "market",
+    gas: Gas = "conic",
+    method: Method = "branch",
+    solver: SolverName = "auto",
     gap: float = 1e-4,
     time_limit: float = 60.0,
+    total_time_limit: float | None = None,
     resolution: int = 10,
     threads: int | None = None,
+    line_pack: bool = True,
+    window: int | None = None,
+    overlap: int = 0,
+    out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Result:
-    """Dispatch the grid while its gas-fired units pay the gas markets' prices. docs/interface.md has the options.
+    """Dispatch the grid while its gas-fired units pay the gas markets' prices.
 
-    Ctrl-C during the search returns the best answer so far. A case with gas tables alone clears its market.
+    One Ctrl-C returns the best checked answer so far. A case with gas tables alone clears its markets.
+
+    Args:
+        case: The system, as `load_case` or `Case` gives it.
+        network: The grid's model. `soc` approximates AC, `dc` has no losses or voltages, `relaxed` is a lower bound on
+            AC, and `ac` meets the AC equations.
+        pricing: `market`: the operator pays the markets' prices, and knows that its purchases move them. `joint`: both
+            systems at least total cost.
+        gas: `conic`: pipes may throttle, as in the market's own model. `exact`: only answers whose gas flow meets the
+            Weymouth equation.
+        method: `branch` is our own search. `misocp` is the source paper's mixed-integer program, and far slower.
+        solver: `auto` is Clarabel, with MOSEK for large programs if licensed. `misocp` needs `mosek` or `scip`.
+        gap: The (objective - bound) / |objective| at which to stop.
+        time_limit: Seconds of search. With a `window`, for each.
+        total_time_limit: Seconds for the whole call, kept to within about one grid solve.
+        resolution: Binaries for each unit, at which `misocp` starts.
+        threads: All cores if not given. The answer does not depend on it.
+        line_pack: False holds each period's gas flow steady.
+        window: Solve this many periods at a time, rolling over the horizon.
+        overlap: Periods at the end of a window that only look ahead, and are solved again in the next.
+        out: Save the result in this folder. Windows are saved there as they end, and the same call resumes.
+        progress: Shown on a terminal, unless True or False forces it.
     """
-    options = Options(network, pricing, method, solver, gap, time_limit, resolution, threads)
-    return solve_with(require_case(case), options, progress)[0]
+    options = Options(
+        network,
+        pricing,
+        method,
+        solver,
+        gap,
+        time_limit,
+        resolution,
+        threads,
+        gas,
+        total_time_limit,
+        line_pack,
+        window,
+        overlap,
+    )
+    folder = None if out is None else user_path(out)
+    if folder:
+        check_result_folder(folder)
+    result = solve_with(require_case(case), options, progress, out=folder)[0]
+    if folder:
+        result.save(folder)
+    return result
 
 
-def solve_with(case: Case, options: Options, progress: bool | None) -> tuple[Result, bool]:
-    """The result, and whether Ctrl-C cut its search short."""
-    back_end = choose_back_end(options.solver, options.method == "misocp")
-    if not case._topology.active["buses"].any():
-        return clear_gas_market(case, solver="mosek" if back_end.name == "mosek" else "clarabel"), False
-    with (
-        search_progress(progress) as listener,
-        Effort(options.time_limit, options.threads or core_count(), listener) as effort,
-    ):
-        outcome = Pipeline(case, options, back_end, effort).run()
-    labels = options.labels(back_end.name)
-    return assemble_result(case, outcome, options.gap, effort, **labels), effort.interrupted
+def clear_gas_market(
+    case: Case,
+    burn: Any = None,
+    *,
+    solver: SolverName = "auto",
+    gas: Gas = "conic",
+    gap: float = 1e-4,
+    time_limit: float = 60.0,
+    total_time_limit: float | None = None,
+    line_pack: bool = True,
+) -> Result:
+    """Clear each gas market on its own. The result has the gas tables, and its objective is the markets' cost.
 
-
-def clear_gas_market(case: Case, burn: Any = None, *, solver: str = "auto") -> Result:
-    """Clear each gas market on its own. `burn` is in gas units per hour, in the order of `case.gas_units`.
-
-    The result has the gas tables, and its objective is the markets' cost.
+    Args:
+        case: The system. Its price floor and cap do not apply, and its electrolysers stand still.
+        burn: In gas units per hour: one value, one for each row of `case.gas_units`, or a Series by generator. Over
+            periods also a row of those for each period. None is no burn.
+        solver: `auto`, `clarabel` or `mosek`.
+        gas: `conic` lets pipes throttle. `exact` finds the cheapest flow that meets the Weymouth equation.
+        gap: The relative gap at which a search over directions or exact flows stops.
+        time_limit: Seconds of that search.
+        total_time_limit: Seconds for the whole call.
+        line_pack: False holds each period's gas flow steady.
     """
-    options = Options(solver=solver)
-    back_end = choose_back_end(solver, False)
+    options = Options(
+        solver=solver, gas=gas, gap=gap, time_limit=time_limit, total_time_limit=total_time_limit, line_pack=line_pack
+    )
     if not len(require_case(case).gas_nodes):
         raise CaseError(f"{case.name} has no gas network to clear")
-    with Effort(np.inf, core_count()) as effort:
-        outcome = clear_markets(case, _checked_burn(case, burn), back_end.cones, effort)
-    return assemble_result(
-        case, outcome, options.gap, effort, network=None, pricing="market", method=None, solver=back_end.name
-    )
+    return solve_with(case, options, False, _checked_burn(case, burn))[0]
 
 
 def _checked_burn(case: Case, burn: Any) -> Floats:
-    units = case.gas_units
-    rows, given = aligned(burn, units.generator, np.arange(len(units)), "", "burn")
-    if given is not burn:
-        burn = np.zeros(len(units), object)
-        burn[rows] = given
+    system, ids = system_of(case), case.gas_units.generator
+    shape, units = (len(system.hours), len(ids)), np.arange(len(ids))
     try:
-        values = np.array(0.0 if burn is None else burn, float)
+        if hasattr(burn, "columns"):  # a frame by period and generator
+            burn = {name: burn[name].to_numpy(float) for name in burn.columns}
+        rows, given = aligned(burn, ids, units, "", "burn")
+        values = np.array(0.0 if given is None else given, float)
+        if given is not burn:
+            values, stated = np.zeros((*values.shape[1:], len(ids))), values
+            values[..., rows] = stated.T
     except (TypeError, ValueError) as error:
-        raise CaseError(Fault("", f"must be numbers: {error}", field="burn")) from error
-    if values.shape not in ((), (len(units),)):
-        raise CaseError(Fault("", f"has {values.size} values for {len(units)} gas units", field="burn"))
-    values = np.broadcast_to(values, len(units))
+        raise (
+            error if isinstance(error, CaseError) else CaseError(Fault("", f"must be numbers: {error}", field="burn"))
+        ) from None
+    if values.shape not in ((), shape[1:], shape, (shape[0] * shape[1],)):
+        raise CaseError(Fault("", f"has {values.size} values for {len(ids)} gas units", field="burn"))
+    values = values.ravel() if values.size == shape[0] * shape[1] else np.broadcast_to(values, shape).ravel()
     faults = [
         Fault("", message, f"gas unit {name}", "burn")
         for wrong, message in (
             (~((values >= 0) & (values < MAX_MAGNITUDE)), "must be a finite number, 0 or more"),
-            ((values > 0) & ~case._topology.active["gas_units"], "must be 0, as the unit is out of service"),
+            ((values > 0) & ~system.active["gas_units"], "must be 0, as the unit is out of service"),
         )
-        for name in units.generator[wrong]
+        for name in system.names("gas_units")[wrong]
     ]
     if faults:
         raise CaseError(faults)
@@ -133,19 +190,35 @@ class Program:
 
 
 def build(
-    case: Case, *, network: str = "soc", pricing: str = "market", method: str = "branch", resolution: int = 10
+    case: Case,
+    *,
+    network: Network = "soc",
+    pricing: Pricing = "market",
+    method: Method = "branch",
+    resolution: int = 10,
+    line_pack: bool = True,
 ) -> Program:
-    """The joint problem; or under market pricing the root relaxation (`branch`) or the paper's program (`misocp`)."""
-    Options(network, pricing, method, resolution=resolution)
+    """One unsolved cone program for all periods, with two-way arcs directed as in a joint DC dispatch.
+
+    Args:
+        case: The system.
+        network: `soc`, `dc` or `relaxed`, as in `solve`.
+        pricing: `joint` gives the joint problem, and `market` a single-level form of the bi-level one.
+        method: Under market pricing, `branch` gives the root relaxation, and `misocp` the paper's integer program.
+        resolution: Binaries for each unit in that program.
+        line_pack: False holds each period's gas flow steady.
+    """
+    options = Options(network, pricing, method, resolution=resolution, line_pack=line_pack)
     if network == "ac":
-        raise CaseError('network="ac" is a sequence of cone programs, not one; its first is network="relaxed"')
-    grid = grid_of(require_case(case))
-    net = directed_network(case, grid, clarabel.solve)
-    if not grid.bus_count:
+        raise CaseError('network="ac" is a sequence of programs, not one cone program; its bound is network="relaxed"')
+    system, clock = system_of(case) if line_pack else without_line_pack(system_of(case)), Clock(options.time_limit)
+    job = Job(system, options, Solver("clarabel", clock), SearchLog(clock))
+    net = directed_network(job)
+    if not job.grid.bus_count:
         builder = Builder()
         add_gas(builder, net, net.source_money)
         return Program(builder.finish())
     if pricing == "joint":
-        return Program(Dispatcher(grid, network, clarabel.solve).assemble(joint_side(net))[0].finish())
+        return Program(job.dispatcher.assemble(joint_side(net))[0].finish())
     markets = [market for market in net.markets() if len(market.units.row)]
-    return Program(single_level(grid, network, markets, resolution if method == "misocp" else None).program)
+    return Program(single_level(job.grid, network, markets, resolution if method == "misocp" else None).program)

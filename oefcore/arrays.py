@@ -1,5 +1,6 @@
 """Array type aliases and the few helpers that every layer shares."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -30,3 +31,8 @@ def largest(values: Floats, fallback: float = 0.0) -> float:
 def open_if_huge(limits: Floats) -> Floats:
     """Scaled limits, with those that only stand for "none" made infinite. Left finite, they derail the solvers."""
     return np.where(np.abs(limits) > 1e5, np.copysign(np.inf, limits), limits)
+
+
+def joined(parts: Sequence[Any], kind: Any = float) -> Array:
+    """The arrays end to end, even if there are none."""
+    return np.concatenate([np.empty(0, kind), *parts], dtype=kind)

@@ -1,9 +1,11 @@
 """The command line."""
 
 import argparse
+import logging
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
@@ -16,8 +18,8 @@ from oefcore.formats.scenario_file import read_scenarios
 from oefcore.formats.sources import bundled_cases, read_sources
 from oefcore.formats.text import user_path
 from oefcore.options import CHOICES, Options
-from oefcore.results.result import check_result_folder, load_result
-from oefcore.studies import sweep
+from oefcore.results.result import load_result
+from oefcore.studies.sweep import sweep
 
 _EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "failed": 4}
 _BAD_INPUT, _INTERRUPTED = 2, 130
@@ -28,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # an id need not fit the terminal's code page
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _logging(getattr(arguments, "verbose", False)):
             warnings.simplefilter("ignore", CaseWarning)  # they are printed once, plainly
             return arguments.run(arguments)
     except (CaseError, SetupError) as error:
@@ -39,6 +41,20 @@ def main(argv: Sequence[str] | None = None) -> int:
             "oefcore: interrupted" + "; the same command resumes the sweep" * (arguments.run is _sweep), file=sys.stderr
         )
         return _INTERRUPTED
+
+
+@contextmanager
+def _logging(verbose: bool) -> Iterator[None]:
+    logger, handler = logging.getLogger("oefcore"), logging.StreamHandler()
+    level = logger.level
+    if verbose:
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -78,17 +94,22 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_options(parser: argparse.ArgumentParser) -> None:
-    for name, choices in CHOICES.items():
-        parser.add_argument(f"--{name}", choices=choices, default=choices[0], help="default: %(default)s")
-    for name, kind, purpose in (
-        ("gap", float, "relative gap at which to stop (default: %(default)s)"),
-        ("time_limit", float, "seconds of search (default: %(default)s)"),
-        ("resolution", int, "binaries per unit that misocp starts with (default: %(default)s)"),
-        ("threads", int, "threads of one search (default: all cores)"),
-    ):
-        parser.add_argument(
-            f"--{name.replace('_', '-')}", type=kind, default=getattr(Options, name), metavar="N", help=purpose
-        )
+    for item in fields(Options):
+        flag, kind, meaning = f"--{item.name.replace('_', '-')}", item.metadata["kind"], item.metadata["meaning"]
+        settings: dict[str, Any] = {
+            "default": item.default,
+            "help": meaning + " (default: %(default)s)" * (item.default is not None),
+        }
+        if item.name in CHOICES:
+            parser.add_argument(flag, choices=CHOICES[item.name], **settings)
+        elif kind is bool:
+            parser.add_argument(flag, action=argparse.BooleanOptionalAction, **settings)
+        else:
+            parser.add_argument(flag, type=kind, metavar="N", **settings)
+    parser.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="show progress (default: on a terminal)"
+    )
+    parser.add_argument("--verbose", action="store_true", help="log the search: nodes, best answer, bound and gap")
 
 
 def _levels(text: str) -> list[float]:
@@ -99,7 +120,8 @@ def _levels(text: str) -> list[float]:
 
 
 def _options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {item.name: getattr(arguments, item.name) for item in fields(Options)}
+    progress = False if arguments.verbose and arguments.progress is None else arguments.progress
+    return {item.name: getattr(arguments, item.name) for item in fields(Options)} | {"progress": progress}
 
 
 def _warn(case: Case) -> Case:
@@ -128,12 +150,8 @@ def _solve(arguments: argparse.Namespace) -> int:
     if arguments.compare and not plots:
         raise CaseError("--compare needs --plot")
     other = load_result(arguments.compare) if arguments.compare else None
-    if arguments.out:
-        check_result_folder(arguments.out)
-    result = solve(case, **_options(arguments))
+    result = solve(case, out=arguments.out, **_options(arguments))
     print(result)
-    if arguments.out:
-        result.save(arguments.out)
     if plots and result.objective is not None:
         if other:
             plots.plot_comparison(result, other, arguments.out / "comparison.png")

@@ -1,11 +1,16 @@
 """Progress on a terminal. Nothing is shown elsewhere, nor for work that ends within a second."""
 
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from oefcore.methods.effort import Listener
+from oefcore.clock import Clock
+from oefcore.search.log import Listener
+
+_REFRESH_SECONDS = 0.25
+_PHASES = {"solve": "solving", "recover": "recovering exact flows and prices", "diagnose": "looking for the cause"}
 
 
 def is_wanted(progress: bool | None) -> bool:
@@ -19,15 +24,27 @@ def progress_bar(**settings: Any) -> Any:
 
 
 @contextmanager
-def search_progress(progress: bool | None) -> Iterator[Listener | None]:
+def search_progress(progress: bool | None, clock: Clock) -> Iterator[Listener | None]:
+    """The span of periods under way, the phase, and the search's figures."""
     if not is_wanted(progress):
         yield None
         return
-    with progress_bar(bar_format="{elapsed} {desc} (Ctrl-C keeps the best)", miniters=0) as bar:
+    shown, ended = {"span": "", "phase": "", "search": ""}, threading.Event()
+    clock.on_phase = lambda name: shown.update({"phase": _PHASES[name]} if name in _PHASES else {"span": name})
 
-        def show(nodes: int, best: float, bound: float) -> None:
-            gap = (best - bound) / abs(best) if best else 0.0
-            bar.set_description_str(f"{nodes} solves, best {best:,.2f}, gap {gap:.1e}", refresh=False)
+    def show(nodes: int, best: float, bound: float) -> None:
+        shown["search"] = f"{nodes} nodes, best {best:,.2f}, gap {(best - bound) / abs(best) if best else 0.0:.1e}"
+
+    def refresh(bar: Any) -> None:
+        """In a thread, so that the time runs on during a long solve."""
+        while not ended.wait(_REFRESH_SECONDS):
+            bar.set_description_str(": ".join(filter(None, shown.values())), refresh=False)
             bar.update(0)
 
-        yield show
+    with progress_bar(bar_format="{elapsed} {desc} (Ctrl-C keeps the best)", miniters=0) as bar:
+        (thread := threading.Thread(target=refresh, args=(bar,), daemon=True)).start()
+        try:
+            yield show
+        finally:
+            ended.set()
+            thread.join()

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import oefcore
-from oefcore.case.schema import LAYOUTS
+from oefcore.elements import LAYOUTS
 
 ROOT = Path(__file__).parent.parent
 

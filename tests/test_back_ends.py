@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from unittest import mock
 
 import mosek
 import numpy as np
@@ -12,16 +13,17 @@ from pytest import approx
 from scipy import sparse
 
 import oefcore
+from oefcore.clock import Clock
 from oefcore.conic import jit, kernels
 from oefcore.conic.builder import Builder, summed
 from oefcore.conic.certificate import certify, proves_infeasible
 from oefcore.conic.program import Status
-from oefcore.solvers import clarabel, fusion, scip
+from oefcore.solvers import clarabel, fusion, licence, scip
 from oefcore.solvers.base import Accuracy
 from tests.helpers import command
 
 compiled = cache(jit._compile)
-needs_licence = pytest.mark.skipif(bool(fusion.licence_problem()), reason="MOSEK has no licence here")
+needs_licence = pytest.mark.skipif(bool(licence.problem(Clock())), reason="MOSEK has no licence here")
 
 
 def read_back(task):
@@ -32,7 +34,7 @@ def read_back(task):
         has_lower, has_upper = ([k in (key.fx, key.ra, side) for k in keys] for side in (key.lo, key.up))
         return np.where(has_lower, lower, -np.inf), np.where(has_upper, upper, np.inf)
 
-    x = builder.variables(task.getnumvar(), *limits(*task.getvarboundslice(0, task.getnumvar())))
+    x = builder.variables("x", task.getnumvar(), *limits(*task.getvarboundslice(0, task.getnumvar())))
     builder.cost(x, np.array(task.getc()))
     builder.constant = task.getcfix()
     lower, upper = limits(*task.getconboundslice(0, task.getnumcon()))
@@ -51,23 +53,32 @@ def read_back(task):
     return replace(builder.finish(), kinds=kinds, integer=whole), sign, widths
 
 
-def through_fusion(program):
-    """Writes the task, solves what is read back with Clarabel, and reads that through the task again."""
-    with fusion.to_model(program) as model:
-        task, which = model.getTask(), mosek.soltype.itr
-        copy, sign, widths = read_back(task)
-        found = clarabel.solve(copy, Accuracy.PRICES)
-        if not found.usable:
-            return found
+def solve_read_back(model):
+    """Stands in for Model.solve: solves the task as read back with Clarabel, and puts that solution into it."""
+    task, which = model.getTask(), mosek.soltype.itr
+    copy, sign, widths = read_back(task)
+    found = clarabel.solve(copy, Accuracy.PRICES)
+    if found.usable:
         task.putxx(which, found.x)
         task.puty(which, found.duals[: len(sign)] * sign)
         for k, duals in enumerate(np.split(found.duals[len(sign) :], np.cumsum(widths))[:-1]):
             task.putaccdoty(which, k, duals)
-        return fusion.read_solution(task, program)
+    return found
+
+
+def run_read_back(model, program, settings, clock):
+    with model:
+        found = solve_read_back(model)
+        return fusion.read_solution(model.getTask(), program) if found.usable else found
+
+
+def through_fusion(program):
+    with mock.patch.object(fusion, "_run", run_read_back):
+        return fusion.solve(program, Accuracy.PRICES)
 
 
 def on_scip(program):
-    return scip.solve_integer(program, None, 1e-9, 60)
+    return scip.solve_integer(program, None, 1e-9, Clock())
 
 
 WITH_DUALS = [
@@ -79,7 +90,7 @@ WITH_DUALS = [
 
 def linear():
     builder = Builder()
-    x = builder.variables(3, np.array([0.0, 0.0, 1.0]), np.array([np.inf, np.inf, 1.0]))
+    x = builder.variables("x", 3, np.array([0.0, 0.0, 1.0]), np.array([np.inf, np.inf, 1.0]))
     builder.cost(x, np.array([1.0, 3.0, 7.0]))
     builder.constant = 10.0
     builder.nonnegative("cap", 1, [(x[:1], -1.0)], 2.0)
@@ -89,7 +100,7 @@ def linear():
 
 def conic():
     builder = Builder()
-    x = builder.variables(3)
+    x = builder.variables("x", 3)
     builder.cost(x[:1], 1.0)
     builder.zero("first", 1, [(x[1:2], 1.0)], -3.0)
     builder.cones("norm", 1, ([(x[:1], 1.0)], 0.0), ([(x[1:2], 1.0)], 0.0), ([(x[2:], 1.0)], 1.0))
@@ -99,7 +110,7 @@ def conic():
 
 def quadratic():
     builder = Builder()
-    x = builder.variables(2)
+    x = builder.variables("x", 2)
     builder.cost(x, 0.0, np.array([1.0, 2.0]))
     builder.zero("demand", 1, [summed(x, 1.0)], -3.0)
     return builder.finish(), [2, 1], [2], 3.0
@@ -130,7 +141,7 @@ def test_infeasible_and_unbounded(solve):
 @pytest.mark.parametrize("solve", [scip.solve_integer, pytest.param(fusion.solve_integer, marks=needs_licence)])
 def test_integers(solve):
     program = replace(linear()[0], offset=np.array([2.5, -6.0]), integer=np.array([True, False, False]))
-    found = solve(program, np.array([0.0, 5.0, 1.0]), 1e-9, 60)
+    found = solve(program, np.array([0.0, 5.0, 1.0]), 1e-9, Clock())
     assert (found.status, found.objective) == (Status.SOLVED, approx(28))
 
 
@@ -153,15 +164,6 @@ def test_mosek_statuses(name, expected):
         task = model.getTask()
         task.putxx(mosek.soltype.itr, [1.0, 9.0, 9.0, 1.0])
         assert fusion.read_solution(Reporting(), program).status is expected
-
-
-def test_mosek_parameters_are_accepted(monkeypatch):
-    """Everything up to the solve itself runs without a licence."""
-    names = mosek.dparam.intpnt_co_tol_rel_gap, mosek.dparam.mio_max_time
-    monkeypatch.setattr(fusion, "_run", lambda model, _: [model.getTask().getdouparam(name) for name in names])
-    assert fusion.solve(conic()[0], Accuracy.PRICES)[0] == 1e-11
-    program = replace(linear()[0], integer=np.array([True, False, False]))
-    assert fusion.solve_integer(program, np.array([1.0, 4.0, 1.0]), 0.5, 7)[1] == 7
 
 
 @given(st.lists(st.floats(-5, 5), min_size=2, max_size=2))
@@ -219,7 +221,7 @@ def test_bad_builds_are_refused(small, tmp_path):
         oefcore.build(small, network="ac")
 
 
-@pytest.mark.skipif(not fusion.licence_problem(), reason="MOSEK has a licence here")
+@pytest.mark.skipif(not licence.problem(Clock()), reason="MOSEK has a licence here")
 def test_without_a_licence(small):
     assert oefcore.solve(small).solver == "clarabel"
     run = command("solve", "ieee9_gas7", "--solver", "mosek")
@@ -243,13 +245,13 @@ def test_with_a_licence(small, method):
     [
         (1.4, {}, "optimal", 5398.60),
         (2, {}, "optimal", 6415.04),
-        (1, {"network": "ac"}, None, 5159.89),
+        (1, {"network": "ac", "gap": 1e-3}, "optimal", 5159.89),
         (4, {}, "infeasible", None),
     ],
 )
 def test_every_program_of_a_solve_goes_through_fusion(small, monkeypatch, gas_load, options, status, objective):
-    monkeypatch.setattr(fusion, "licence_problem", lambda: "")
-    monkeypatch.setattr(fusion, "solve", lambda program, accuracy=None: through_fusion(program))
-    result = oefcore.solve(small.scaled(gas_load=gas_load), **options)
-    assert (result.solver, result.status) == ("mosek", status or result.status)
-    assert result.objective == (objective and approx(objective, rel=1e-4 if status else 1e-3))
+    monkeypatch.setattr(licence, "problem", lambda *_: "")
+    monkeypatch.setattr(fusion, "_run", spy := mock.Mock(side_effect=run_read_back))
+    result = oefcore.solve(small.scaled(gas_load=gas_load), solver="mosek", **options)
+    assert (result.solver, result.status, spy.call_count > 1) == ("mosek", status, True)
+    assert result.objective == (objective and approx(objective, rel=options.get("gap", 1e-4)))

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import oefcore
-from oefcore.case import parsing
-from oefcore.case.schema import LAYOUTS
-from oefcore.case.topology import components
+from oefcore.elements import LAYOUTS
 from oefcore.formats import text
+from oefcore.graphs import components
+from oefcore.tables import parsing
 from tests.helpers import assert_same_tables, edit, gas_line, load_quietly
 
 
@@ -122,7 +122,7 @@ def test_all_faults_come_at_once(folder):
 @pytest.mark.parametrize(
     ("file", "old", "new", "words"),
     [
-        ("case.toml", "format = 1", "format = 2", "reads format 1"),
+        ("case.toml", "format = 1", "format = 3", "reads format 1 or 2"),
         ("case.toml", "format = 1", "format = ", "not valid TOML"),
         ("case.toml", "price_cap", "price_kap", "price_kap: unknown setting"),
         ("case.toml", "price_floor = 0.0", "price_floor = 30", "above price_cap"),

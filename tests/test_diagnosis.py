@@ -70,8 +70,10 @@ def test_an_unbounded_cost_is_no_answer():
     assert (result.status, result.objective, "no lower bound" in result.message) == ("failed", None, True)
 
 
-def test_infeasibility_that_depends_on_directions_is_not_called_proven():
+def test_infeasibility_holds_for_all_directions():
     nodes = {"id": list("abc"), "pressure_min": 30, "pressure_max": 50, "demand": [0, 0, 350]}
     pipes = {"id": [1, 2], "from_node": list("ab"), "to_node": list("bc"), "weymouth": 10, "two_way": 1}
     case = gas_line(gas_nodes=nodes, pipes=pipes, wells=[{"id": 1, "node": "a", "price": 2}])
-    assert (oefcore.solve(case).status, oefcore.solve(case.scaled(gas_load=2)).status) == ("failed", "infeasible")
+    # Two pipes in a row carry 10·√((50² - 30²)/2) = 282.843 of the 350.
+    result = oefcore.solve(case)
+    assert (result.status, "node c (67.157" in result.message) == ("infeasible", True)

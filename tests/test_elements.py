@@ -41,7 +41,7 @@ def test_how_much_cheap_gas_an_arc_lets_through(parts, cheap):
 def test_chosen_directions_are_listed():
     result = solved(gas_line(100, pipes=[{**B_TO_A, "weymouth": 10, "two_way": 1}]))
     assert (result.pipes.direction.tolist(), result.pipes.flow) == ([-1], approx([-100]))
-    assert "hold for the directions chosen" in result.message
+    assert result.bound_scope == "all"
 
 
 def test_an_idle_pipe_is_turned_towards_the_unit():

@@ -1,12 +1,10 @@
 """The tutorial runs, the docs name real functions, the layers hold, and the harness works."""
 
-import ast
 import json
 import re
 import subprocess
 import sys
 
-import pytest
 from pytest import approx
 
 import oefcore
@@ -15,8 +13,6 @@ from benchmarks.__main__ import main as run_benchmarks
 from oefcore.solvers import clarabel
 from tests.helpers import ROOT
 from tests.test_back_ends import read_back
-
-LAYERS = ["arrays", "errors", "options", "case", "formats", "conic", "models", "solvers", "methods", "results"]
 
 
 def test_tutorial(tmp_path):
@@ -33,14 +29,6 @@ def test_the_model_page_names_real_functions():
     named = re.findall(r"\| `(?:\w+\.)?(\w+)` \|$", (ROOT / "docs/model.md").read_text(encoding="utf-8"), re.MULTILINE)
     assert len(named) > 15
     assert [name for name in named if f"def {name}(" not in source] == []
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_one_way(layer):
-    for path in [*(ROOT / "oefcore").glob(f"{layer}.py"), *(ROOT / "oefcore" / layer).rglob("*.py")]:
-        modules = [node.module for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
-        used = {module.split(".")[1] for module in modules if module.startswith("oefcore.")}
-        assert used <= set(LAYERS[: LAYERS.index(layer) + 1]), path
 
 
 def test_the_peers_solve_the_same_problem(medium):

@@ -1,3 +1,4 @@
+import signal
 from itertools import product
 
 import numpy as np
@@ -7,9 +8,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import oefcore
-from oefcore.case.schema import LAYOUTS
 from oefcore.conic.program import Solution, Status
-from oefcore.methods.tree import Tree
+from oefcore.elements import LAYOUTS
+from oefcore.search.tree import Tree
 from oefcore.solvers import clarabel
 from oefcore.solvers.base import Accuracy
 from tests.helpers import gas_line, with_one_bus
@@ -164,7 +165,7 @@ def test_threads_change_nothing(medium):
 def test_failed_nodes_leave_the_bound_valid(medium, monkeypatch, every):
     solve, calls = clarabel.solve, iter(range(10**9))
 
-    def flaky(program, accuracy=Accuracy.NORMAL):
+    def flaky(program, accuracy=Accuracy.NORMAL, clock=None):
         return (
             Solution(Status.FAILED)
             if accuracy is Accuracy.BOUND and next(calls) % every == 0
@@ -183,12 +184,12 @@ def test_a_failed_solver_gives_no_numbers(small, monkeypatch):
     assert (result.status, result.objective, len(result.buses)) == ("failed", None, 0)
 
 
-def test_ctrl_c_returns_the_best_answer(medium, monkeypatch):
+def test_ctrl_c_returns_the_best_answer(medium, monkeypatch, ctrl_c):
     advance = Tree.advance
 
     def interrupted(tree):
         if tree.solves > 2:
-            raise KeyboardInterrupt
+            signal.raise_signal(signal.SIGINT)
         advance(tree)
 
     monkeypatch.setattr(Tree, "advance", interrupted)
@@ -238,10 +239,11 @@ def test_a_burn_at_the_networks_capacity_clears_again(pricing):
     assert oefcore.clear_gas_market(case, [300.01]).status == "infeasible"
 
 
+@pytest.mark.discards_a_bound
 def test_a_proof_that_contradicts_the_answer_is_no_proof(medium, monkeypatch):
     solve = clarabel.solve
 
-    def wrong(program, accuracy=Accuracy.NORMAL):
+    def wrong(program, accuracy=Accuracy.NORMAL, clock=None):
         return Solution(Status.INFEASIBLE, bound=np.inf) if accuracy is Accuracy.BOUND else solve(program, accuracy)
 
     monkeypatch.setattr(clarabel, "solve", wrong)

@@ -11,9 +11,9 @@ import pytest
 from pytest import approx
 
 import oefcore
-from oefcore import studies
 from oefcore.cli import main
-from oefcore.workers import run_tasks
+from oefcore.studies import sweep as studies
+from oefcore.studies.workers import run_tasks
 from tests.helpers import ROOT
 
 LEVELS = {"power_load": [1, 1.2], "gas_load": [1, 1.4, 9]}
@@ -163,7 +163,7 @@ def test_bad_sweeps_are_refused_before_any_work(small, tmp_path, bad):
 
 def test_a_pooled_sweep_exits_without_psutil_or_pgrep(tmp_path):
     script = (
-        "import sys; sys.modules['psutil'] = None; import oefcore; oefcore.studies._WORTH_A_POOL = 0;"
+        "import sys; sys.modules['psutil'] = None; import oefcore; oefcore.studies.sweep._WORTH_A_POOL = 0;"
         "print(len(oefcore.sweep(oefcore.load_case('ieee9_gas7'), gas_load=[1, 1.4])))"
     )
     slim = {**os.environ, "PATH": str(tmp_path)}

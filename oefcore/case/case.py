@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from warnings import warn
 
 import numpy as np
 
-from oefcore.arrays import Floats, largest
-from oefcore.case.alignment import aligned, is_series
+from oefcore.arrays import largest
 from oefcore.case.intake import drop_totals, take_in
-from oefcore.case.parsing import id_text, parse_table, positions
-from oefcore.case.schema import LAYOUTS, MAX_MAGNITUDE, PASCALS, SETTINGS
-from oefcore.case.table import Table
-from oefcore.case.topology import Topology, find_topology
-from oefcore.case.validation import Inspection, parse_settings
+from oefcore.case.periods import PERIODS, Key, parse_periods, scale_demands, unroll
+from oefcore.case.settings import SETTINGS, parse_settings
+from oefcore.case.topology import connect
+from oefcore.case.validation import Inspection
+from oefcore.elements import LAYOUTS
 from oefcore.errors import CaseError, CaseWarning, Fault
+from oefcore.tables.alignment import aligned, is_series
+from oefcore.tables.columns import MAX_MAGNITUDE, Layout
+from oefcore.tables.parsing import id_text, parse_table, positions
+from oefcore.tables.system import References, System
+from oefcore.tables.table import Table
+
+TABLES = {**LAYOUTS, "periods": PERIODS}
 
 
 class Case:
@@ -28,18 +34,7 @@ class Case:
 
     name: str
     warnings: tuple[str, ...]
-    buses: Table
-    generators: Table
-    branches: Table
-    cost_points: Table
-    dc_lines: Table
-    gas_nodes: Table
-    pipes: Table
-    compressors: Table
-    valves: Table
-    regulators: Table
-    wells: Table
-    gas_units: Table
+    periods: Table
     base_mva: float
     gas_unit: str
     pressure_unit: str
@@ -50,7 +45,11 @@ class Case:
     sound_speed: float | None
     kg_per_gas_unit: float | None
     _settings: dict[str, Any]
-    _topology: Topology
+    _references: References
+
+    if TYPE_CHECKING:  # a Table for each kind of element
+
+        def __getattr__(self, name: str) -> Table: ...
 
     def __init__(self, name: str = "case", **parts: Any) -> None:
         _fill(self, name, parts, {}, [], [])
@@ -59,16 +58,14 @@ class Case:
 
     def replace(self, **parts: Any) -> Case:
         """A copy with whole tables, settings or the name replaced."""
-        current = {"name": self.name, **self._settings, **{name: getattr(self, name) for name in LAYOUTS}}
+        current = {"name": self.name, **self._settings, **{name: getattr(self, name) for name in TABLES}}
         copy = Case(**{**current, **parts})
         copy.__dict__["warnings"] = self.warnings + copy.warnings
         return copy
 
     def changed(self, table: str, ids: Any = None, /, **values: Any) -> Case:
         """A copy with new values for the given ids, or for all rows: `case.changed("wells", 2, price=3.1)`."""
-        if table not in LAYOUTS:
-            raise CaseError(f"no table {table!r}; the tables are {', '.join(LAYOUTS)}")
-        layout, columns = LAYOUTS[table], getattr(self, table).to_dict()
+        layout, columns = layout_of(table), getattr(self, table).to_dict()
         faults = [Fault(table, "no such column", field=name) for name in values if name not in columns]
         rows: Any = np.arange(len(columns[layout.key]))
         if ids is not None:
@@ -98,7 +95,12 @@ class Case:
         nodes["demand"] *= gas_load
         copy = object.__new__(Case)
         copy.__dict__.update(self.__dict__, buses=Table(buses), gas_nodes=Table(nodes))
+        copy.__dict__["periods"] = scale_demands(self.periods, {"power_load": power_load, "gas_load": gas_load})
+        copy.__dict__.pop("_system", None)
         return copy
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_system"}
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a case is frozen: change a copy with replace(), changed() or scaled()")
@@ -106,7 +108,7 @@ class Case:
     def sizes(self) -> str:
         """How many rows each table has, in words."""
         return ", ".join(
-            f"{len(getattr(self, name))} {name.replace('_', ' ')}" for name in LAYOUTS if len(getattr(self, name))
+            f"{len(getattr(self, name))} {name.replace('_', ' ')}" for name in TABLES if len(getattr(self, name))
         )
 
     def __repr__(self) -> str:
@@ -128,27 +130,66 @@ def case_from_files(
     return case
 
 
-def weymouth_constants(case: Case) -> Floats:
-    """K of each pipe in the case's units: as given, or from its size."""
-    pipes = case.pipes
-    if not np.isnan(pipes.weymouth).any():
-        return pipes.weymouth
-    assert case.sound_speed and case.kg_per_gas_unit
-    loss = np.nan_to_num(pipes.friction * pipes.length / pipes.diameter) + np.nan_to_num(pipes.drag)
-    with np.errstate(divide="ignore"):
-        kg_per_second_and_pascal = np.pi * pipes.diameter**2 / 4 / (case.sound_speed * np.sqrt(loss))
-    sized = kg_per_second_and_pascal * 3600 / case.kg_per_gas_unit * PASCALS[case.pressure_unit.lower()]
-    return np.where(np.isnan(pipes.weymouth), sized, pipes.weymouth)
+def layout_of(table: str) -> Layout:
+    if table not in TABLES:
+        raise CaseError(f"no table {table!r}; the tables are {', '.join(TABLES)}")
+    return TABLES[table]
+
+
+def system_of(case: Case) -> System:
+    """The case as the models see it."""
+    if "_system" not in require_case(case).__dict__:
+        tables, references = {name: getattr(case, name) for name in LAYOUTS}, case._references
+        if len(case.periods):
+            tables, references = unroll(tables, references, case.periods, "periods", [])
+        _connect(case, tables, references)
+    return case.__dict__["_system"]
+
+
+def stated_settings(case: Case) -> dict[str, Any]:
+    """Without the defaults that follow from its tables."""
+    return {name: value for name, value in case._settings.items() if value is not None}
+
+
+def _connect(case: Case, tables: Mapping[str, Table], references: References) -> None:
+    hours, ids = (case.periods.hours, case.periods.id) if len(case.periods) else (np.ones(1), None)
+    settings = {name: getattr(case, name) for name in SETTINGS}
+    case.__dict__["_system"] = connect(case.name, tables, settings, references, hours, ids)
 
 
 def _fill(
     case: Case, name: str, parts: Mapping[str, Any], files: Mapping[str, str], faults: list[Fault], notes: list[str]
 ) -> None:
-    files = {**{table: table for table in LAYOUTS}, "settings": "settings", **files}
+    files = {**{table: table for table in TABLES}, "settings": "settings", **files}
+    tables = _parse_tables(parts, files, faults, notes)
+    periods = parse_periods(parts.get("periods"), files["periods"], faults, notes)
+    given = {key: value for key, value in parts.items() if key not in TABLES}
+    settings = parse_settings(given, files["settings"], faults)
+    whole = inspection = Inspection(tables, settings, files, faults, {})
+    for step in (inspection.resolve, inspection.check):
+        for table in tables:
+            step(table)
+    if periods and not faults:
+        whole = _inspect_periods(inspection, periods)
+    cap = settings["price_cap"]
+    if cap is None:
+        cap = _default_cap(whole.tables["wells"], settings) if "wells" in tables else np.inf
+    if settings["price_floor"] > cap:
+        faults.append(Fault(files["settings"], f"is above price_cap ({cap:g})", field="price_floor"))
+    if faults:
+        raise CaseError(faults)
+    case.__dict__.update(tables, periods=periods, **{**settings, "price_cap": cap})
+    case.__dict__.update(name=str(name), warnings=tuple(notes), _settings=settings, _references=inspection.references)
+    _connect(case, whole.tables, whole.references)
+    if not any(system_of(case).active[table].any() for table in ("buses", "gas_nodes")):
+        raise CaseError(Fault(files["buses"], "the case has neither a bus nor a gas node in service"))
+
+
+def _parse_tables(
+    parts: Mapping[str, Any], files: Mapping[str, str], faults: list[Fault], notes: list[str]
+) -> dict[str, Table]:
+    """All that can be parsed."""
     unreadable = {fault.file for fault in faults}
-    settings = parse_settings(
-        {key: value for key, value in parts.items() if key not in LAYOUTS}, files["settings"], faults
-    )
     taken = {
         table: take_in(parts.get(table), layout, files[table], faults)
         for table, layout in LAYOUTS.items()
@@ -157,21 +198,24 @@ def _fill(
     raw = {table: columns for table, columns in taken.items() if columns is not None}
     drop_totals(raw, files, notes)
     parsed = {table: parse_table(raw[table], LAYOUTS[table], files[table], faults, notes) for table in raw}
-    tables = {table: value for table, value in parsed.items() if value is not None}
-    references = Inspection(tables, files, faults).run(settings)
-    cap = settings["price_cap"]
-    if cap is None:
-        cap = _default_cap(tables["wells"], settings) if "wells" in tables else np.inf
-    if settings["price_floor"] > cap:
-        faults.append(Fault(files["settings"], f"is above price_cap ({cap:g})", field="price_floor"))
-    if not faults:
-        topology = find_topology(tables, references)
-        if not (topology.active["buses"].any() or topology.active["gas_nodes"].any()):
-            faults.append(Fault(files["buses"], "the case has neither a bus nor a gas node in service"))
-    if faults:
-        raise CaseError(faults)
-    case.__dict__.update(tables, **{key: settings[key] for key in SETTINGS})
-    case.__dict__.update(name=str(name), warnings=tuple(notes), price_cap=cap, _settings=settings, _topology=topology)
+    return {table: value for table, value in parsed.items() if value is not None}
+
+
+def _inspect_periods(own: Inspection, periods: Table) -> Inspection:
+    """The tables of all periods, checked again where a period changes them."""
+    file = own.files["periods"]
+    tables, references = unroll(own.tables, own.references, periods, file, own.faults)
+
+    def locate(table: str, row: int, field: str, message: str) -> Fault:
+        element, period = tables[table][LAYOUTS[table].key][row], periods.id[row // len(own.tables[table])]
+        return Fault(file, message, f"period {period}", f"{table}.{element}.{field}")
+
+    whole = Inspection(tables, own.settings, own.files, own.faults, references, locate)
+    changed = {Key.of(name).table for name in periods.columns}
+    for table, layout in LAYOUTS.items():
+        if layout.unique and changed & {table, *(column.refers_to for column in layout.columns)}:
+            whole.check(table)
+    return whole
 
 
 def _default_cap(wells: Table, settings: Mapping[str, Any]) -> float:

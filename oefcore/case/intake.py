@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from oefcore.case.alignment import aligned, is_series
-from oefcore.case.parsing import id_text, is_column, parse_ids, raw_columns
-from oefcore.case.schema import LAYOUTS, Layout
-from oefcore.case.totals import is_total, labelled_total
+from oefcore.elements import LAYOUTS
 from oefcore.errors import CaseError, Fault
+from oefcore.tables.alignment import aligned, is_series
+from oefcore.tables.columns import Layout
+from oefcore.tables.parsing import id_text, is_column, parse_ids, raw_columns
+from oefcore.tables.totals import is_total, labelled_total
 
 Raw = dict[str, Any]
 

@@ -1,35 +1,48 @@
 """Which elements are in service, and how they hang together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
-from oefcore.arrays import Flags, Indices
-from oefcore.case.schema import LAYOUTS, LINK_TABLES
-from oefcore.case.table import Table
-from oefcore.case.validation import References
-
-
-def components(count: int, start: Indices, end: Indices) -> Indices:
-    """Label each vertex with the lowest vertex connected to it."""
-    label = connected_components(csr_array((np.ones(len(start)), (start, end)), shape=(count, count)), directed=False)[
-        1
-    ]
-    return np.unique(label, return_index=True)[1][label]
+from oefcore.arrays import Array, Flags, Floats, Indices, joined
+from oefcore.elements import KINDS, LAYOUTS, LINK_TABLES
+from oefcore.graphs import components
+from oefcore.tables.system import References, System
+from oefcore.tables.table import Table
 
 
-@dataclass(frozen=True, eq=False)
-class Topology:
-    rows: References  # (table, column) -> the row that each reference names
-    active: dict[str, Flags]  # in service, and so is all that it hangs on
-    island: Indices  # by bus: the first bus of its AC island
-    market: Indices  # by gas node: the first node of its network
+def connect(
+    name: str,
+    tables: Mapping[str, Table],
+    settings: Mapping[str, Any],
+    rows: References,
+    hours: Floats,
+    ids: Array | None,
+) -> System:
+    """`tables` and `rows` cover all periods."""
+    active = _in_service(tables, rows)
+
+    def ends(names: tuple[str, ...], column: str) -> Indices:
+        return joined([rows[name, column][active[name]] for name in names], np.int32)
+
+    lines = ("branches", "dc_lines")
+    joint = components(len(tables["buses"]), ends(lines, "from_bus"), ends(lines, "to_bus"))
+    dead = active["buses"] & ~np.isin(joint, joint[_source_buses(tables, rows, active)])
+    for table in lines:
+        active[table] &= ~dead[rows[table, "from_bus"]]
+    island = joint
+    if active["dc_lines"].any() or dead.any():
+        island = components(len(joint), ends(lines[:1], "from_bus"), ends(lines[:1], "to_bus"))
+    arcs = ("pipes", *LINK_TABLES)
+    earlier, later = _through_time(tables, rows, active, len(hours))
+    market = components(
+        len(tables["gas_nodes"]), np.append(ends(arcs, "from_node"), earlier), np.append(ends(arcs, "to_node"), later)
+    )
+    return System(name, LAYOUTS, tables, settings, hours, ids, rows, active, island, dead, market)
 
 
-def find_topology(tables: Mapping[str, Table], rows: References) -> Topology:
+def _in_service(tables: Mapping[str, Table], rows: References) -> dict[str, Flags]:
     active: dict[str, Flags] = {}
     for name, layout in LAYOUTS.items():
         table = tables[name]
@@ -43,11 +56,30 @@ def find_topology(tables: Mapping[str, Table], rows: References) -> Topology:
     # A unit without its gas cannot run, and must not fall back on its own cost curve.
     active["generators"][rows["gas_units", "generator"][~active["gas_units"]]] = False
     active["cost_points"] &= active["generators"][rows["cost_points", "generator"]]
+    return active
 
-    def ends(names: tuple[str, ...], column: str) -> Indices:
-        return np.concatenate([rows[name, column][active[name]] for name in names])
 
-    arcs = ("pipes", *LINK_TABLES)
-    island = components(len(tables["buses"]), ends(("branches",), "from_bus"), ends(("branches",), "to_bus"))
-    market = components(len(tables["gas_nodes"]), ends(arcs, "from_node"), ends(arcs, "to_node"))
-    return Topology(rows, active, island, market)
+def _source_buses(tables: Mapping[str, Table], rows: References, active: Mapping[str, Flags]) -> Indices:
+    buses = tables["buses"]
+    found = [np.flatnonzero(active["buses"] & ((buses.p_demand < 0) | (buses.g_shunt < 0)))]
+    for name, kind in KINDS.items():
+        if kind.is_source:
+            found.append(rows[name, "bus"][active[name] & kind.is_source(tables[name])])
+    return joined(found, np.int64)
+
+
+def _through_time(
+    tables: Mapping[str, Table], rows: References, active: Mapping[str, Flags], periods: int
+) -> tuple[Indices, Indices]:
+    """Pairs of gas nodes in different periods that one store or pipe ties together."""
+    earlier, later = [], []
+    for name, kind in KINDS.items():
+        if kind.side == "gas" and kind.stores and periods > 1:
+            on = np.flatnonzero(active[name] & kind.stores(tables[name]))
+            column = next(column.name for column in kind.layout.columns if column.refers_to)
+            _, first, element = np.unique(
+                on % max(len(tables[name]) // periods, 1), return_index=True, return_inverse=True
+            )
+            earlier.append(rows[name, column][on[first[element]]])
+            later.append(rows[name, column][on])
+    return joined(earlier, np.int32), joined(later, np.int32)

@@ -7,6 +7,7 @@ import numpy as np
 
 from oefcore.arrays import Floats, Indices
 from oefcore.conic.kernels import compress_rows
+from oefcore.conic.nonlinear import Smooth
 from oefcore.conic.program import HEAD, NONNEGATIVE, TAIL, ZERO, Block, ConeProgram
 
 Values = Floats | float
@@ -24,6 +25,12 @@ def summed(columns: Indices, values: Values) -> Term:
     return np.zeros(len(columns), np.int32), columns, values
 
 
+def matrix_term(matrix: Any, columns: Indices) -> Term:
+    """A sparse matrix times the variables at `columns`."""
+    entries = matrix.tocoo()
+    return entries.row, columns[entries.col], entries.data
+
+
 class Builder:
     def __init__(self) -> None:
         self.constant = 0.0
@@ -35,15 +42,32 @@ class Builder:
         self._triplets: list[tuple[Indices, Indices, Values]] = []
         self._offsets: list[tuple[slice, Values, int]] = []
         self._blocks: list[Block] = []
+        self._variables: list[tuple[str, int]] = []
+        self._smooth: list[Smooth] = []
+        self._starts: list[tuple[Indices, Values]] = []
 
-    def variables(self, count: int, lower: Values = -np.inf, upper: Values = np.inf, integer: bool = False) -> Indices:
+    def variables(
+        self, name: str, count: int, lower: Values = -np.inf, upper: Values = np.inf, integer: bool = False
+    ) -> Indices:
         start, self.column_count = self.column_count, self.column_count + count
+        self._variables.append((name, count))
         self._bounds.append((slice(start, start + count), lower, upper, integer))
         return np.arange(start, start + count, dtype=np.int32)
 
     def bound(self, columns: Indices, lower: Values, upper: Values) -> None:
         """Replace the bounds of variables."""
         self._overrides.append((columns, lower, upper))
+
+    def start_at(self, columns: Indices, values: Values) -> None:
+        """Where a local solver starts. Other variables start between their bounds, or at 0."""
+        self._starts.append((columns, values))
+
+    @property
+    def is_smooth(self) -> bool:
+        return bool(self._smooth)
+
+    def smooth(self, *terms: Smooth) -> None:
+        self._smooth += [term for term in terms if len(term.rows)]
 
     def cost(self, columns: Indices, linear: Values, quadratic: Values = 0.0) -> None:
         """Add linear·x + ½ quadratic·x² to the objective."""
@@ -108,7 +132,10 @@ class Builder:
         for span, values, kind in self._offsets:
             offset[span], kinds[span] = values, kind
         indptr, indices, data = compress_rows(*self.triplets(), self.row_count, self.column_count)
-        blocks = tuple(self._blocks)
+        start = np.full(self.column_count if self._smooth else 0, np.nan)
+        for columns, values in self._starts if self._smooth else ():
+            start[columns] = values
+        named = tuple(self._blocks), tuple(self._variables), tuple(self._smooth)
         return ConeProgram(
-            cost, quadratic, self.constant, lower, upper, integer, indptr, indices, data, offset, kinds, blocks
+            cost, quadratic, self.constant, lower, upper, integer, indptr, indices, data, offset, kinds, *named, start
         )

@@ -7,6 +7,20 @@ from oefcore.conic.kernels import residuals
 from oefcore.conic.program import ConeProgram, Solution, Status
 
 
+def cost_scale(cost: Floats, quadratic: Floats) -> float:
+    """A typical cost, by which solvers divide the objective."""
+    sizes = np.abs(cost) + quadratic
+    scale = float(np.exp(np.log(sizes[sizes > 0]).mean())) if sizes.any() else 1.0
+    return max(scale, 1e-3 * sizes.max(initial=0.0))
+
+
+def inaccuracy(solution: Solution, scale: float) -> float:
+    """The worse of a solution's violation and a tenth of its relative gap."""
+    if not solution.usable:
+        return np.inf
+    return max(solution.violation, abs(solution.objective - solution.bound) / max(abs(solution.objective), scale) / 10)
+
+
 def box_minimisers(slope: Floats, quadratic: Floats, lower: Floats, upper: Floats) -> Floats:
     """Where slope·x + ½ quadratic·x² is least within the bounds, for each variable."""
     with np.errstate(divide="ignore", invalid="ignore"):

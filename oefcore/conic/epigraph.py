@@ -14,8 +14,8 @@ def with_linear_objective(program: ConeProgram) -> ConeProgram:
     if not len(squared):
         return program
     builder = Builder()
-    builder.variables(len(program.cost))
-    square = builder.variables(len(squared))
+    builder.variables("own", len(program.cost))
+    square = builder.variables("squares", len(squared))
     builder.cost(square, program.quadratic[squared] / 2)
     builder.squares_below("quadratic cost", squared, square)
     return extend(replace(program, quadratic=np.zeros(len(program.cost))), builder.finish())

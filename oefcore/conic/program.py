@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from oefcore.arrays import Array, Flags, Floats, Indices
+from oefcore.conic.nonlinear import Smooth
 
 # Row kinds. A second-order cone is a HEAD row followed by TAIL rows: head >= norm(tails).
 ZERO, NONNEGATIVE, HEAD, TAIL = 0, 1, 2, 3
 
 
 class Block(NamedTuple):
-    """`count` constraints of one kind, each `width` consecutive rows."""
+    """`count` constraints of one kind, each `width` consecutive rows. Over time they run by period, then by element."""
 
     name: str
     kind: int
@@ -44,6 +45,28 @@ class ConeProgram:
     offset: Floats
     kinds: Array
     blocks: tuple[Block, ...]
+    variables: tuple[tuple[str, int], ...] = ()  # each block's name and length
+    smooth: tuple[Smooth, ...] = ()  # added to its rows; with any, it is no cone program, and `start` matters
+    start: Floats = field(default_factory=lambda: np.empty(0))
+
+    def columns(self, name: str) -> Indices:
+        """Of all the blocks of variables with this name."""
+        named = np.repeat([own == name for own, _ in self.variables], [count for _, count in self.variables])
+        return np.flatnonzero(named)
+
+    def placed_blocks(self) -> Iterator[tuple[Block, Indices]]:
+        """Each block with its rows, by constraint and then by place in it."""
+        first = 0
+        for block in self.blocks:
+            yield block, np.arange(first, first := first + block.count * block.width).reshape(-1, block.width)
+
+    def with_cost(self, cost: Floats) -> ConeProgram:
+        return replace(self, cost=cost)
+
+    def with_bounds(self, columns: Indices, lower: Floats | float, upper: Floats | float) -> ConeProgram:
+        low, high = self.lower.copy(), self.upper.copy()
+        low[columns], high[columns] = lower, upper
+        return replace(self, lower=low, upper=high)
 
     @property
     def matrix(self) -> sparse.csr_array:
@@ -71,7 +94,7 @@ def stack(programs: Sequence[ConeProgram]) -> ConeProgram:
     """Independent programs side by side, as one."""
     columns = np.cumsum([0] + [len(program.cost) for program in programs]).tolist()
     entries = np.cumsum([0] + [len(program.data) for program in programs]).tolist()
-    joined = {
+    joined: dict[str, Any] = {
         name: np.concatenate([getattr(program, name) for program in programs])
         for name in ("cost", "quadratic", "lower", "upper", "integer", "data", "offset", "kinds")
     }
@@ -81,15 +104,20 @@ def stack(programs: Sequence[ConeProgram]) -> ConeProgram:
         indptr=np.concatenate([np.zeros(1, np.int32), *ends]),
         indices=np.concatenate([program.indices + shift for program, shift in zip(programs, columns, strict=False)]),
         blocks=tuple(block for program in programs for block in program.blocks),
+        variables=tuple(block for program in programs for block in program.variables),
         **joined,
     )
 
 
 def extend(program: ConeProgram, addition: ConeProgram) -> ConeProgram:
-    """`program` with the rows and further variables of `addition`, whose first columns stand for the program's."""
+    """`program` with the rows and further variables of `addition`, whose first block of variables stands for the
+    program's.
+    """
     own = len(program.cost)
     further = {name: getattr(addition, name)[own:] for name in ("cost", "quadratic", "lower", "upper", "integer")}
-    return stack([program, replace(addition, indices=addition.indices - own, **further)])
+    return stack(
+        [program, replace(addition, indices=addition.indices - own, variables=addition.variables[1:], **further)]
+    )
 
 
 class Status(Enum):

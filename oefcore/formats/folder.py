@@ -6,16 +6,26 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from oefcore.case.schema import LAYOUTS, POWER_TABLES, SETTINGS
+from oefcore.case.case import TABLES
+from oefcore.case.settings import SETTINGS
+from oefcore.elements import POWER_TABLES
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.draft import Draft
+from oefcore.formats.keyed_tables import periods_sheet
 from oefcore.formats.matpower import read_power_file
 from oefcore.formats.sheets import Sheet, heading, settle_decimals, sheet_from_rows, sheet_from_text
 from oefcore.formats.text import read_bytes, read_text, user_path
 from oefcore.formats.workbook import read_workbook
 
-FORMAT = 1
+FORMATS = (1, 2)  # the second has periods, and the elements and columns that go with them
 _READING_OPTIONS = ("power", "encoding", "decimal")
+
+
+def check_format(version: Any, file: str) -> None:
+    if version not in FORMATS:
+        raise CaseError(
+            Fault(file, f"is {version!r}, but this release reads format 1 or 2, given as a number", field="format")
+        )
 
 
 def read_folder(folder: Path) -> Draft:
@@ -23,10 +33,10 @@ def read_folder(folder: Path) -> Draft:
         files = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
     except OSError as error:
         raise CaseError(Fault(str(folder), f"cannot be read: {error.strerror}")) from error
-    draft = Draft(folder.resolve().name, files={name: f"{name}.csv" for name in LAYOUTS})
+    draft = Draft(folder.resolve().name, files={name: f"{name}.csv" for name in TABLES})
     toml = next((path for path in files if path.name.lower() == "case.toml"), None)
     tables = [
-        path for path in files if path.suffix.lower() in (".csv", ".tsv", ".txt") and heading(path.stem) in LAYOUTS
+        path for path in files if path.suffix.lower() in (".csv", ".tsv", ".txt") and heading(path.stem) in TABLES
     ]
     books = [path for path in files if path.suffix.lower() == ".xlsx"]
     if len(books) == 1 and not tables:
@@ -44,19 +54,19 @@ def read_folder(folder: Path) -> Draft:
         sheets[name], draft.files[name] = None, path.name
         try:
             text = read_text(path, options.get("encoding"))
-            sheet = sheets[name] = sheet_from_text(text.content, LAYOUTS[name], path.name)
+            sheet = sheets[name] = _sheet(name, text.content, path.name)
         except CaseError as error:
             draft.absorb(error)
             continue
         if text.guessed:
-            odd = [cell for cell in sheet.columns[LAYOUTS[name].key] if not cell.isascii()]
+            odd = [cell for cell in sheet.columns[TABLES[name].key] if not cell.isascii()]
             draft.left_out(path.name, "not UTF-8; unless case.toml sets encoding, ids are read as Windows-1252", odd)
     return _assemble(draft, sheets, options, folder)
 
 
 def read_book(data: bytes, path: Path, toml: Path | None = None) -> Draft:
     book = read_workbook(data, path.name)
-    draft = Draft(path.stem, files={name: f"{path.name}, sheet {name}" for name in LAYOUTS})
+    draft = Draft(path.stem, files={name: f"{path.name}, sheet {name}" for name in TABLES})
     titles = {title: heading(title).removesuffix(".csv").removesuffix(".toml") for title in book}
     own = next((title for title, name in titles.items() if name in ("case", "settings")), None)
     if own is not None:
@@ -69,19 +79,25 @@ def read_book(data: bytes, path: Path, toml: Path | None = None) -> Draft:
         draft.left_out(
             path.name, "no sheet named case and no case.toml, so base_mva is 100 and prices have default limits"
         )
-    strays = [title for title, name in titles.items() if name not in LAYOUTS and title != own and book[title]]
+    strays = [title for title, name in titles.items() if name not in TABLES and title != own and book[title]]
     draft.left_out(path.name, "sheets that are not case tables were left out", strays)
     sheets: dict[str, Sheet | None] = {}
     for title, name in titles.items():
         if name in sheets:
             draft.faults.append(Fault(path.name, f"a second sheet for the table {name}"))
-        elif name in LAYOUTS:
+        elif name in TABLES:
             sheets[name] = None
             try:
-                sheets[name] = sheet_from_rows(book[title], LAYOUTS[name], draft.files[name])
+                sheets[name] = _sheet(name, book[title], draft.files[name])
             except CaseError as error:
                 draft.absorb(error)
     return _assemble(draft, sheets, options, path.parent)
+
+
+def _sheet(table: str, content: str | list[list[Any]], file: str) -> Sheet:
+    if table == "periods":
+        return periods_sheet(content, file)
+    return (sheet_from_text if isinstance(content, str) else sheet_from_rows)(content, TABLES[table], file)  # type: ignore[arg-type]
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -92,7 +108,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise CaseError(Fault(path.name, f"is not valid TOML: {error}")) from error
     if "format" not in given:
-        raise CaseError(Fault(path.name, f"is missing; write format = {FORMAT}", field="format"))
+        raise CaseError(Fault(path.name, "is missing; write format = 1, or 2 with periods", field="format"))
     return given
 
 
@@ -115,16 +131,13 @@ def _settings_rows(rows: list[list[Any]], file: str) -> dict[str, Any]:
 
 def _take_settings(draft: Draft, given: dict[str, Any], file: str) -> dict[str, str]:
     """Put the settings in the draft, and return those that steer the reading."""
-    if (version := given.pop("format", FORMAT)) != FORMAT:
-        raise CaseError(
-            Fault(file, f"is {version!r}, but this release reads format {FORMAT}, given as a number", field="format")
-        )
+    check_format(given.pop("format", 1), file)
     options = {name: given.pop(name) for name in _READING_OPTIONS if name in given}
     for name, value in options.items():
         if not isinstance(value, str) or not value.isprintable() or (name == "decimal" and value not in (".", ",")):
             raise CaseError(Fault(file, 'must be "." or ","' if name == "decimal" else "must be text", field=name))
-    draft.faults += [Fault(file, "is a table, not a setting", field=name) for name in given if name in LAYOUTS]
-    draft.parts.update({name: value for name, value in given.items() if name not in LAYOUTS})
+    draft.faults += [Fault(file, "is a table, not a setting", field=name) for name in given if name in TABLES]
+    draft.parts.update({name: value for name, value in given.items() if name not in TABLES})
     draft.files["settings"] = file
     return options
 
@@ -138,12 +151,16 @@ def _assemble(draft: Draft, sheets: dict[str, Sheet | None], options: dict[str, 
     if "wells" in readable and (prices := readable["wells"].columns["price"]) and set(prices) <= {"0", 0}:
         draft.left_out(draft.files["wells"], "every well's price is 0, so gas is free")
     has_power = "power" in options or any(name in sheets for name in POWER_TABLES)
-    has_gas = any(name not in POWER_TABLES for name in sheets)
+    has_gas = any(name not in (*POWER_TABLES, "periods") for name in sheets)
     needed = ["gas_nodes", "wells"] * has_gas + ["gas_units"] * (has_gas and has_power)
     if "gas_nodes" in readable and len(readable["gas_nodes"].lines) > 1:
         needed.append("pipes")
     if "power" in options:
-        _add_power_file(draft, folder / user_path(options["power"]), [name for name in POWER_TABLES if name in sheets])
+        _add_power_file(
+            draft,
+            folder / user_path(options["power"]),
+            [name for name in POWER_TABLES if name in sheets and name != "batteries"],
+        )
     elif has_power:
         needed += ["buses", "generators", "branches"]
         if "base_mva" not in draft.parts and "settings" in draft.files:

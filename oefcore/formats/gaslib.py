@@ -5,10 +5,10 @@ from statistics import fmean
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
-from oefcore.case.schema import MAX_ROWS
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.draft import Draft
 from oefcore.formats.gas_draft import GasDraft
+from oefcore.tables.columns import MAX_ROWS
 
 _ATMOSPHERE = 1.01325
 _MAX_TAGS = 5 * MAX_ROWS

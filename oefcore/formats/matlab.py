@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from oefcore.case.schema import MAX_ROWS
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.matlab_expressions import Evaluator, UnsupportedError, Value, numeric, scalar, tabulate
 from oefcore.formats.matlab_source import Statement, statements, tokens
+from oefcore.tables.columns import MAX_ROWS
 
 _PLAIN_TABLE = re.compile(r"([A-Za-z][\w.]*+)\s*+=\s*+\[([-+.,;\s0-9eEInfNa]*+)\]\s*+;?", re.ASCII)
 _FUNCTION = re.compile(r"function\b\s*+(?:\[?\s*+(\w++)\s*+\]?\s*+=)?")

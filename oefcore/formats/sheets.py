@@ -3,13 +3,14 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from oefcore.case.schema import MAX_ROWS, Layout
 from oefcore.errors import CaseError, Fault
+from oefcore.tables.columns import MAX_ROWS, Layout
 
 MAX_COLUMNS = 1000
 _SEPARATORS = ",;\t|"
@@ -73,22 +74,30 @@ def _find_header(rows: list[list[Any]], layout: Layout) -> tuple[int, int]:
     return max(scores), scores.index(max(scores))
 
 
-def sheet_from_rows(rows: list[list[Any]], layout: Layout, file: str, separator: str = "") -> Sheet:
-    """Columns under the header. Without a `separator` the rows are a workbook's, which may stop early."""
+def _header(rows: list[list[Any]], layout: Layout, file: str) -> tuple[int, list[str]]:
     score, at = _find_header(rows, layout)
     if score < min(2, len(layout.columns)):
         names = ", ".join(column.name for column in layout.columns if not column.optional)
         raise CaseError(Fault(file, f"no header row found; expected the columns {names}"))
-    names_found = [heading(cell) for cell in rows[at]]
-    if len(names_found) > MAX_COLUMNS:
+    if len(rows[at]) > MAX_COLUMNS:
         raise CaseError(Fault(file, f"has more than the limit of {MAX_COLUMNS} columns"))
+    return at, [heading(cell) for cell in rows[at]]
+
+
+def sheet_from_rows(
+    rows: list[list[Any]], layout: Layout, file: str, separator: str = "", header: tuple[int, list[str]] | None = None
+) -> Sheet:
+    """Columns under the header, which may be given by its place and names.
+
+    Without a `separator` the rows are a workbook's, which may stop early.
+    """
+    at, names_found = header or _header(rows, layout, file)
+    times = Counter(names_found)
     width = max(place for place, name in enumerate(names_found) if name) + 1
     faults = [
-        Fault(
-            file, "the column appears twice" if column.name in names_found else "the column is missing", "", column.name
-        )
+        Fault(file, "the column appears twice" if times[column.name] else "the column is missing", "", column.name)
         for column in layout.columns
-        if names_found.count(column.name) > 1 or (column.name not in names_found and not column.optional)
+        if times[column.name] > 1 or (not times[column.name] and not column.optional)
     ]
     body, lines = [], []
     for line, row in enumerate(rows[at + 1 :], at + 2):

@@ -5,10 +5,9 @@ import warnings
 import zipfile
 from typing import Any
 
-from oefcore.case.schema import MAX_ROWS
 from oefcore.errors import CaseError, Fault, SetupError, require
-from oefcore.formats.sheets import MAX_COLUMNS
 from oefcore.formats.text import MAX_FILE_BYTES
+from oefcore.tables.columns import MAX_ROWS
 
 _MAX_CELLS = 50_000_000
 
@@ -50,7 +49,7 @@ def _cells(data: bytes, file: str, computed: bool) -> dict[str, list[list[Any]]]
             rows = sheets[sheet.title] = []
             for row in sheet.iter_rows():
                 total += len(row)
-                if len(rows) > MAX_ROWS or len(row) > MAX_COLUMNS or total > _MAX_CELLS:
+                if len(rows) > MAX_ROWS or total > _MAX_CELLS:
                     raise CaseError(Fault(file, f"sheet {sheet.title} is past the limits on rows, columns or cells"))
                 # A formula whose saved value is empty text is an empty cell, not a missing value.
                 rows.append(["" if cell.value is None and cell.data_type == "str" else cell.value for cell in row])

@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from oefcore.case.case import Case
-from oefcore.case.schema import LAYOUTS, POWER_TABLES, Layout
-from oefcore.case.table import Table
+from oefcore.case.case import TABLES, Case, stated_settings
+from oefcore.elements import KINDS
 from oefcore.errors import CaseError, Fault, listing
-from oefcore.formats.folder import FORMAT
 from oefcore.formats.sheets import protect
+from oefcore.tables.columns import MAX_MAGNITUDE, Layout
+from oefcore.tables.table import Table
 
-_USUAL_TABLES = ("buses", "generators", "branches", "gas_nodes", "pipes", "compressors", "wells", "gas_units")
+_NO_LIMIT = 10 * MAX_MAGNITUDE
 
 
 def csv_text(columns: Mapping[str, Any] | Table) -> str:
@@ -103,18 +103,25 @@ def write_folder(
 
 
 def case_files(case: Case) -> dict[str, str]:
-    """The text of each file of the case's folder."""
-    has_power, has_gas = bool(len(case.buses)), bool(len(case.gas_nodes))
-    settings = {name: value for name, value in case._settings.items() if value is not None}
-    lines = [
-        f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in {"format": FORMAT, **settings}.items()
-    ]
-    files = {"case.toml": "".join(lines)}
-    for name, layout in LAYOUTS.items():
+    """The text of each file of the case's folder, in the first format that can hold it."""
+    has_side, files, version = {"power": len(case.buses), "gas": len(case.gas_nodes)}, {}, 1
+    for name, kind in KINDS.items():
         table = getattr(case, name)
-        if len(table) or (name in _USUAL_TABLES and (has_power if name in POWER_TABLES else has_gas)):
-            files[f"{name}.csv"] = csv_text(_columns_in_use(table, layout))
-    return files
+        if len(table) or (kind.usual and has_side[kind.side]):
+            columns = _columns_in_use(table, kind.layout)
+            files[f"{name}.csv"] = csv_text(columns)
+            version = max(
+                version, kind.format, *(column.format for column in kind.layout.columns if column.name in columns)
+            )
+    if len(case.periods):
+        # An empty cell leaves the case's own value, so an open limit must be spelled out.
+        spelled = {name: np.clip(case.periods[name], -_NO_LIMIT, _NO_LIMIT) for name in case.periods.columns[1:]}
+        files["periods.csv"], version = csv_text({"id": case.periods.id, **spelled}), 2
+    lines = [
+        f"{name} = {json.dumps(value, ensure_ascii=False)}\n"
+        for name, value in {"format": version, **stated_settings(case)}.items()
+    ]
+    return {"case.toml": "".join(lines), **files}
 
 
 def _columns_in_use(table: Table, layout: Layout) -> dict[str, Any]:
@@ -129,4 +136,4 @@ def _columns_in_use(table: Table, layout: Layout) -> dict[str, Any]:
 
 def write_case(case: Case, folder: Path, overwrite: bool) -> None:
     advice = "" if overwrite else ", or replace them with overwrite=True (--overwrite)"
-    write_folder(folder, case_files(case), ["case.toml", *(f"{name}.csv" for name in LAYOUTS)], overwrite, advice)
+    write_folder(folder, case_files(case), ["case.toml", *(f"{name}.csv" for name in TABLES)], overwrite, advice)

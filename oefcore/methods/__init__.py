@@ -1,1 +1,1 @@
-"""Algorithms on top of the models: search, clearing and recovery of exact flows."""
+"""One call from end to end, for each kind of problem."""

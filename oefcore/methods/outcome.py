@@ -5,18 +5,29 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from oefcore.arrays import Floats
-from oefcore.methods.dispatch import Dispatch
 from oefcore.models.gas import GasFlow
 from oefcore.models.gas_network import GasNetwork
 from oefcore.models.grid import Grid
+from oefcore.operations.dispatch import Dispatch
+from oefcore.operations.prices import LimitPrices
+from oefcore.recovery.gas import Delivery
 
 
 @dataclass(frozen=True, eq=False)
 class MarketOutcome:
-    net: GasNetwork
+    net: GasNetwork  # in the market's directions
     prices: Floats  # by node, scaled
-    cleared: GasFlow  # the market's own cone flow
-    exact: GasFlow
+    cleared: GasFlow  # the flow whose cost is the market's
+    delivery: Delivery  # the flow to report
+    limits: list[LimitPrices]
+
+
+@dataclass(frozen=True, eq=False)
+class GridOutcome:
+    grid: Grid
+    dispatch: Dispatch
+    prices: Floats
+    limits: list[LimitPrices]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +37,6 @@ class Outcome:
     verdict: str = ""
     remarks: list[str] = field(default_factory=list)
     bound: float = -np.inf
-    grid: Grid | None = None
-    dispatch: Dispatch | None = None
+    power: GridOutcome | None = None
     markets: list[MarketOutcome] = field(default_factory=list)
+    bound_scope: str = "all"

@@ -227,3 +227,51 @@ def envelope_rows(
         if upper[mu] > 0:
             count = _put(rows, count, (t, z, mu), (-1.0, lower[flow] + upper[flow], -lower[flow] * upper[flow], 0.0))
     return rows[0][:count], rows[1][:count], rows[2][:count]
+
+
+@helper
+def _signed_root(value: float) -> float:
+    return np.sqrt(value) if value >= 0 else -np.sqrt(-value)
+
+
+@helper
+def _along_pipes(pipes: tuple[Indices, Indices, Floats, Array, bool], lower: Floats, upper: Floats) -> int:
+    flow, drop, resistance, direction, exact = pipes
+    gained = 0
+    for n in range(len(flow)):
+        f, d, r = flow[n], drop[n], resistance[n]
+        low, high = _signed_root((lower[d] - _POINT) / r), _signed_root((upper[d] + _POINT) / r)
+        gained += _narrow(lower, upper, f, low if exact else min(low, 0.0), high if exact else max(high, 0.0))
+        low, high = r * lower[f] * abs(lower[f]), r * upper[f] * abs(upper[f])
+        gained += _narrow(
+            lower,
+            upper,
+            d,
+            low if exact or direction[n] > 0 else -np.inf,
+            high if exact or direction[n] < 0 else np.inf,
+        )
+        if gained < 0:
+            break
+    return gained
+
+
+@kernel
+def shrink_flows(
+    matrix: tuple[Indices, Indices, Floats, Floats, Array],
+    pipes: tuple[Indices, Indices, Floats, Array, bool],
+    ratios: tuple[Indices, Indices, Floats],
+    squares: tuple[Indices, Indices, Indices],
+    lower: Floats,
+    upper: Floats,
+) -> bool:
+    """Propagate the bounds of a network's flows and pressures in place. Returns whether anything is left."""
+    leader, led, factor = ratios
+    for sweep in range(60):
+        gained = _along_rows(matrix, lower, upper, sweep % 2 == 1) + _along_pipes(pipes, lower, upper)
+        gained += _along_products(squares, lower, upper)
+        for n in range(len(leader)):
+            gained += _narrow(lower, upper, led[n], -np.inf, factor[n] * upper[leader[n]])
+            gained += _narrow(lower, upper, leader[n], lower[led[n]] / factor[n], np.inf)
+        if gained <= 0:
+            return gained == 0
+    return True

@@ -1,4 +1,4 @@
-"""The lower level: the primal rows of a gas market. docs/model.md gives the symbols."""
+"""The lower level: the rows of a gas market. docs/model.md gives the symbols."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oefcore.arrays import Floats, Indices
-from oefcore.conic.builder import Builder, Term, Values
+from oefcore.arrays import Flags, Floats, Indices
+from oefcore.conic.builder import Builder, Term, Values, matrix_term
+from oefcore.conic.nonlinear import Squares
 from oefcore.models.gas_network import GasNetwork
+
+DROP_SIZE = 0.1  # balances the two sides of a pipe's cone; any positive value gives the same set
 
 
 @dataclass
@@ -16,21 +19,27 @@ class GasColumns:
     supply: Indices
     flow: Indices
     link_flow: Indices
-    u: Indices
+    u: Indices  # squared pressure, or where `packed` the pressure itself
     burn: Indices
+    packed: Flags
     balance: Indices = field(init=False)  # rows
+    rows: dict[str, tuple[Indices, Indices]] = field(default_factory=dict)  # by block: its rows, and the arcs of those
+
+    def groups(self) -> tuple[Indices, ...]:
+        """In the order of `GasFlow`."""
+        return self.supply, self.flow, self.link_flow, self.u, self.burn
 
 
 class GasFlow(NamedTuple):
     supply: Floats
     flow: Floats
     link_flow: Floats
-    u: Floats
+    u: Floats  # always squared
     burn: Floats
 
     @classmethod
     def read(cls, v: GasColumns, x: Floats) -> "GasFlow":
-        return cls(x[v.supply], x[v.flow], x[v.link_flow], x[v.u], x[v.burn])
+        return cls(x[v.supply], x[v.flow], x[v.link_flow], np.where(v.packed, x[v.u] ** 2, x[v.u]), x[v.burn])
 
     def errors(self, net: GasNetwork) -> Floats:
         """By pipe: the drop in squared pressure that its flow does not explain."""
@@ -40,36 +49,53 @@ class GasFlow(NamedTuple):
     def gap(self, net: GasNetwork) -> float:
         return float(np.abs(self.errors(net)).max(initial=0.0))
 
-    def within(self, net: GasNetwork, market: GasNetwork) -> "GasFlow":
-        """The part that lies in one of the network's markets."""
-        inside = net.nodes.market == market.nodes.market[0]
-        masks = (
-            inside[net.sources.node],
-            inside[net.pipes.start],
-            inside[net.links.start],
-            inside,
-            inside[net.units.node],
-        )
-        return GasFlow(*(values[mask] for values, mask in zip(self, masks, strict=True)))
+    def within(self, market: GasNetwork) -> "GasFlow":
+        """The part of the whole network's flow that lies in one market."""
+        places = market.sources.place, market.pipes.place, market.links.place, market.nodes.place, market.units.place
+        return GasFlow(*(values[place] for values, place in zip(self, places, strict=True)))
 
 
-def gas_variables(builder: Builder, net: GasNetwork) -> GasColumns:
-    pipes = net.pipes
+def gas_variables(builder: Builder, net: GasNetwork, packed: Flags | None = None) -> GasColumns:
+    pipes, nodes = net.pipes, net.nodes
+    packed = nodes.packed if packed is None else packed
     return GasColumns(
-        builder.variables(len(net.sources.row), net.sources.lower, net.sources.upper),
-        builder.variables(len(pipes.row), 0.0, pipes.capacity),
-        builder.variables(len(net.links.row), net.links.flow_min, net.links.flow_max),
-        builder.variables(net.node_count, net.nodes.u_min, net.nodes.u_max),
-        builder.variables(len(net.units.row), net.units.lower, net.units.upper),
+        builder.variables("supply", len(net.sources.node), net.sources.lower, net.sources.upper),
+        builder.variables("pipe flow", len(pipes.row), 0.0, pipes.capacity),
+        builder.variables("link flow", len(net.links.row), net.links.flow_min, net.links.flow_max),
+        builder.variables("pressure", net.node_count, potential(nodes.u_min, packed), potential(nodes.u_max, packed)),
+        builder.variables("burn", len(net.units.row), net.units.lower, net.units.upper),
+        packed,
     )
+
+
+def potential(squared: Floats, packed: Flags) -> Floats:
+    return np.where(packed, np.sqrt(squared), squared) if packed.any() else squared
 
 
 def add_gas(builder: Builder, net: GasNetwork, weight: Values, extra: Sequence[Term] = ()) -> GasColumns:
     """The market's own problem, with its cost times `weight`. `extra` terms feed the node balances."""
+    v = add_network(builder, net, weight, extra)
+    pipe_cones(builder, net, v)
+    return v
+
+
+def add_exact_gas(builder: Builder, net: GasNetwork, weight: Values, start: GasFlow | None) -> GasColumns:
+    """The same with the Weymouth equality, under which any pipe may flow either way."""
+    v, pipes = add_network(builder, net, weight), net.pipes
+    builder.bound(v.flow, -pipes.flow_max, pipes.flow_max)
+    weymouth_law(builder, net, v)
+    if start:
+        for columns, values in zip(v.groups(), start._replace(u=potential(start.u, v.packed)), strict=True):
+            builder.start_at(columns, values)
+    return v
+
+
+def add_network(builder: Builder, net: GasNetwork, weight: Values, extra: Sequence[Term] = ()) -> GasColumns:
+    """All but the pipes' law."""
     v = gas_variables(builder, net)
     supply_cost(builder, net, v, weight)
-    node_balance(builder, net, v, extra)
-    pipe_cones(builder, net, v)
+    node_balance(builder, net, v, [*extra, *line_pack(builder, net, v.u)])
+    storage(builder, net, v)
     ratio_limits(builder, net, v)
     return v
 
@@ -86,7 +112,7 @@ def cost_of(net: GasNetwork, supply: Floats) -> Floats:
 
 def node_balance(builder: Builder, net: GasNetwork, v: GasColumns, extra: Sequence[Term] = ()) -> None:
     terms = [
-        (net.sources.node, v.supply, 1.0),
+        (net.sources.node, v.supply, net.sources.weight),
         (net.pipes.end, v.flow, 1.0),
         (net.pipes.start, v.flow, -1.0),
         (net.links.end, v.link_flow, net.links.gain),
@@ -94,18 +120,75 @@ def node_balance(builder: Builder, net: GasNetwork, v: GasColumns, extra: Sequen
         (net.units.node, v.burn, -1.0),
         *extra,
     ]
-    v.balance = builder.zero("node balance", net.node_count, terms, -net.nodes.demand)
+    v.balance = builder.zero("node balance", net.node_count, terms, -firm_demand(net))
 
 
-def pressure_drop(net: GasNetwork, v: GasColumns) -> list[tuple[Indices, Values]]:
-    return [(v.u[net.pipes.start], 1.0), (v.u[net.pipes.end], -1.0)]
+def firm_demand(net: GasNetwork) -> Floats:
+    """Less the gas that pipes start with, which `line_pack` counts as taken anew in their first period."""
+    pipes, demand = net.pipes, net.nodes.demand.copy()
+    if (given := ~np.isnan(pipes.initial)).any():
+        np.subtract.at(demand, np.append(pipes.start[given], pipes.end[given]), np.tile(pipes.initial[given] / 2, 2))
+    return demand
+
+
+def line_pack(builder: Builder, net: GasNetwork, pressure: Indices) -> list[Term]:
+    """Each end gives half of what a pipe gains. Returns those terms of the balances, and adds the final least."""
+    pipes = net.pipes
+    if not len(of := np.flatnonzero(pipes.pack)):
+        return []
+    before = pipes.previous[of]
+    for add, chosen in ((builder.nonnegative, ~pipes.returns), (builder.zero, pipes.returns)):
+        owing = np.flatnonzero(chosen & ~np.isnan(pipes.final))
+        held: list[Term] = [(pressure[ends[owing]], pipes.pack[owing] / 2) for ends in (pipes.start, pipes.end)]
+        add("final line pack", len(owing), held, -pipes.final[owing])
+    return [
+        (at[of], pressure[ends[when]], weight / 4)
+        for at in (pipes.start, pipes.end)
+        for ends in (pipes.start, pipes.end)
+        for when, weight in ((of, -pipes.pack[of]), (before, pipes.pack[before] * np.isnan(pipes.initial[of])))
+    ]
+
+
+def storage(builder: Builder, net: GasNetwork, v: GasColumns) -> None:
+    for block in net.storage:
+        add, count = builder.zero if block.equal else builder.nonnegative, len(block.rows)
+        v.rows[f"{block.table} {block.name}"] = (
+            add(block.name, count, [matrix_term(block.matrix, v.supply)], block.offset),
+            block.rows,
+        )
+
+
+def pressure_drop(net: GasNetwork, v: GasColumns, of: Indices | slice = slice(None)) -> list[tuple[Indices, Values]]:
+    return [(v.u[net.pipes.start[of]], 1.0), (v.u[net.pipes.end[of]], -1.0)]
 
 
 def pipe_cones(builder: Builder, net: GasNetwork, v: GasColumns) -> None:
     """R f² ≤ U_start - U_end."""
-    drop, size = pressure_drop(net, v), 0.1
-    root = [(v.flow, 2 * np.sqrt(size * net.pipes.resistance))]
-    builder.cones("pipe", len(v.flow), (drop, size), (root, 0.0), (drop, -size))
+    pipes, packed = net.pipes, v.packed[net.pipes.start]
+    of = np.flatnonzero(~packed)
+    drop, root = pressure_drop(net, v, of), [(v.flow[of], 2 * np.sqrt(DROP_SIZE * pipes.resistance[of]))]
+    v.rows["pipe"] = builder.cones("pipe", len(of), (drop, DROP_SIZE), (root, 0.0), (drop, -DROP_SIZE)), of
+    if len(of := np.flatnonzero(packed)):
+        ends = v.u[pipes.start[of]], v.u[pipes.end[of]]
+        v.rows["packed pipe"] = pressure_cones(builder, *ends, v.flow[of], pipes.resistance[of]), of
+
+
+def pressure_cones(builder: Builder, inlet: Indices, outlet: Indices, flow: Indices, resistance: Floats) -> Indices:
+    """The same in pressures: ‖(√R f, outlet)‖ ≤ inlet."""
+    tails = ([(flow, np.sqrt(resistance))], 0.0), ([(outlet, 1.0)], 0.0)
+    return builder.cones("packed pipe", len(flow), ([(inlet, 1.0)], 0.0), *tails)
+
+
+def weymouth_law(builder: Builder, net: GasNetwork, v: GasColumns) -> None:
+    """U_start - U_end = R f |f|."""
+    pipes, packed = net.pipes, v.packed[net.pipes.start]
+    rows = builder.zero(
+        "weymouth", len(v.flow), [(u, np.where(packed, 0.0, sign)) for u, sign in pressure_drop(net, v)]
+    )
+    v.rows["weymouth"] = rows, np.arange(len(rows))
+    builder.smooth(Squares(rows, v.flow[None], -pipes.resistance, signed=True))
+    for pressure, sign in pressure_drop(net, v):
+        builder.smooth(Squares(rows[packed], pressure[None, packed], np.full(packed.sum(), sign)))
 
 
 def ratio_rows(net: GasNetwork) -> tuple[Indices, Indices, Floats]:
@@ -128,9 +211,11 @@ def pressure_arcs(net: GasNetwork) -> tuple[Indices, Indices, Floats]:
 def ratio_limits(builder: Builder, net: GasNetwork, v: GasColumns) -> None:
     links = net.links
     rigid = links.low == links.high
-    for name, add, of, ratio, sign in (
+    for name, add, chosen, squared, sign in (
         ("fixed ratio", builder.zero, rigid, links.high, 1.0),
         ("ratio max", builder.nonnegative, ~rigid & np.isfinite(links.high), links.high, 1.0),
         ("ratio min", builder.nonnegative, ~rigid & (links.low > 0), links.low, -1.0),
     ):
-        add(name, int(of.sum()), [(v.u[links.start[of]], sign * ratio[of]), (v.u[links.end[of]], -sign)])
+        of = np.flatnonzero(chosen)
+        ratio = potential(squared[of], v.packed[links.start[of]])
+        v.rows[name] = add(name, len(of), [(v.u[links.start[of]], sign * ratio), (v.u[links.end[of]], -sign)]), of

@@ -1,31 +1,37 @@
-"""In-service gas networks, scaled, with every arc pointing the way its gas may flow."""
+"""In-service gas networks of all periods, scaled, with every arc pointing the way its gas may flow.
+
+A scaled flow is an amount per period, so that prices and stores need no weights for the periods' lengths.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from oefcore.arrays import Array, Flags, Floats, Indices, open_if_huge, sum_at, typical
-from oefcore.case.case import Case, weymouth_constants
-from oefcore.case.schema import LINK_TABLES
-
-Turned = dict[str, Flags]  # by table: the rows whose gas flows from to_node to from_node
-ARC_TABLES = ("pipes", *LINK_TABLES)
+from oefcore.arrays import Flags, Floats, Indices, joined, open_if_huge, sum_at, typical
+from oefcore.elements import KINDS, LINK_TABLES, TRADE_TABLES
+from oefcore.elements.offer import Constraints, Injections, Offer
+from oefcore.elements.pipes import initial_line_pack, weymouth_constants
+from oefcore.tables.system import Rows, System
 
 
 class Nodes(NamedTuple):
-    row: Indices
+    place: Indices  # in the whole system's network, as in each group below
+    row: Indices  # of its table
     market: Indices
     demand: Floats
     u_min: Floats
     u_max: Floats
-    flow_unit: Floats  # the case's gas units in one scaled flow; the same throughout a market
+    flow_unit: Floats  # the case's gas units per hour in one scaled flow
+    hours: Floats
     pressure_unit: Floats
+    packed: Flags  # its market has line pack, and so is written in pressures instead of their squares
 
 
 class Pipes(NamedTuple):
+    place: Indices
     row: Indices
     start: Indices
     end: Indices
@@ -34,28 +40,39 @@ class Pipes(NamedTuple):
     flow_max: Floats
     capacity: Floats  # in the market: flow_max, or 0 for a stalled pipe
     two_way: Flags
+    pack: Floats  # the gas held for each unit of mean pressure
+    previous: Indices  # the same pipe in the period before
+    initial: Floats  # the gas held before its first period; NaN where it is cyclic, and in later periods
+    final: Floats  # the least after its last; else NaN
+    returns: Flags  # and also the most, in the last window of a cyclic horizon
 
 
 class Links(NamedTuple):
     """Compressors, valves and regulators: low·U_start ≤ U_end ≤ high·U_start."""
 
+    place: Indices
     row: Indices
+    table: Indices  # its place in LINK_TABLES
     start: Indices
     end: Indices
     sign: Floats
-    table: Indices  # its place in LINK_TABLES
     gain: Floats
     low: Floats
     high: Floats
+    back_gain: Floats  # the same three once it is turned round
+    back_low: Floats
+    back_high: Floats
     flow_min: Floats
     flow_max: Floats
+    reversible: Flags
 
 
 class Sources(NamedTuple):
-    """Wells, and then unserved demand, which acts as a well at its node."""
+    """The market's own variables: supplies, unserved demand, and the flows and levels of stores."""
 
-    row: Indices  # -1 for unserved demand
+    place: Indices
     node: Indices
+    weight: Floats  # of each in its node's balance
     lower: Floats
     upper: Floats
     price: Floats
@@ -63,8 +80,11 @@ class Sources(NamedTuple):
 
 
 class Units(NamedTuple):
+    """The operator's trades. A sale is a negative burn."""
+
+    place: Indices
     row: Indices
-    place: Indices  # among the case's units in service
+    table: Indices  # its place in TRADE_TABLES
     node: Indices
     lower: Floats
     upper: Floats
@@ -78,6 +98,8 @@ class GasNetwork:
     links: Links
     sources: Sources
     units: Units
+    storage: tuple[Constraints, ...]  # rows over the sources
+    offer: Injections  # the whole system's sources, by name
     price_unit: float
     price_floor: float
     price_cap: float
@@ -87,138 +109,217 @@ class GasNetwork:
         return len(self.nodes.row)
 
     @property
+    def node_money(self) -> Floats:
+        """The worth of one scaled flow at one scaled price. It is the same throughout a market."""
+        return self.nodes.flow_unit * self.nodes.hours * self.price_unit
+
+    @property
     def money(self) -> float:
-        """The worth of one scaled flow at one scaled price, in a network that is a single market."""
-        return float(self.nodes.flow_unit[0]) * self.price_unit
+        """`node_money`, in a network that is a single market."""
+        return float(self.nodes.flow_unit[0] * self.nodes.hours[0]) * self.price_unit
 
     @property
     def source_money(self) -> Floats:
-        """`money` by source, for any number of markets."""
-        return self.nodes.flow_unit[self.sources.node] * self.price_unit
+        return self.node_money[self.sources.node]
+
+    @property
+    def is_steady(self) -> bool:
+        return not self.storage and not self.nodes.packed.any()
+
+    @property
+    def choices(self) -> Flags:
+        """By arc, the pipes and then the links: whether its direction is the market's choice."""
+        return np.append(self.pipes.two_way, self.links.reversible)
+
+    @property
+    def backwards(self) -> Flags:
+        """By arc."""
+        return np.append(self.pipes.sign, self.links.sign) < 0
+
+    def pointing(self, backwards: Flags) -> GasNetwork:
+        """The network with these arcs against the case's direction, and all others with it."""
+        flipped, pipes, links = np.split(backwards != self.backwards, [len(self.pipes.row)]), self.pipes, self.links
+        ends = ("start", "end")
+        pipes = _swapped(pipes._replace(capacity=pipes.flow_max), flipped[0], ends)
+        links = _swapped(links, flipped[1], ends, *((name, f"back_{name}") for name in ("gain", "low", "high")))
+        return replace(self, pipes=pipes, links=links)
 
     def markets(self) -> list[GasNetwork]:
-        return [self._part(self.nodes.market == label) for label in np.unique(self.nodes.market)]
+        return [self.part(self.nodes.market == label) for label in np.unique(self.nodes.market)]
 
-    def _part(self, inside: Flags) -> GasNetwork:
-        place = np.cumsum(inside, dtype=np.int32) - 1
-
-        def within(group: tuple[Array, ...], *references: int) -> list[Array]:
-            kept = inside[group[references[0]]]
-            return [place[values[kept]] if at in references else values[kept] for at, values in enumerate(group)]
-
-        return GasNetwork(
-            Nodes._make(values[inside] for values in self.nodes),
-            Pipes(*within(self.pipes, 1, 2)),
-            Links(*within(self.links, 1, 2)),
-            Sources(*within(self.sources, 1)),
-            Units(*within(self.units, 2)),
-            self.price_unit,
-            self.price_floor,
-            self.price_cap,
+    def part(self, inside: Flags) -> GasNetwork:
+        """`inside` flags the nodes of whole markets."""
+        if inside.all():
+            return self
+        node, pipes, sources = (
+            np.cumsum(inside, dtype=np.int32) - 1,
+            inside[self.pipes.start],
+            inside[self.sources.node],
+        )
+        storage = []
+        for block in self.storage:
+            if len(kept := np.flatnonzero(abs(block.matrix) @ sources)):
+                matrix, rows = block.matrix[kept][:, sources], block.rows[kept]
+                storage.append(
+                    block._replace(matrix=matrix, rows=rows, offset=block.offset[kept], rate=block.rate[kept])
+                )
+        return replace(
+            self,
+            nodes=taken(self.nodes, inside),
+            pipes=taken(self.pipes, pipes, start=node, end=node, previous=np.cumsum(pipes) - 1),
+            links=taken(self.links, inside[self.links.start], start=node, end=node),
+            sources=taken(self.sources, sources, node=node),
+            units=taken(self.units, inside[self.units.node], node=node),
+            storage=tuple(storage),
         )
 
 
-def reversible(case: Case, table: str) -> Flags:
-    """The arcs whose direction must be chosen. A two-way valve needs no choice: its flow takes either sign."""
-    arcs, active = getattr(case, table), case._topology.active[table]
-    if table == "valves":
-        return np.zeros(len(arcs), bool)
-    return active & np.any([arcs[name] for name in ("two_way", "bypass") if name in arcs.columns], axis=0)
+def taken(group: Any, kept: Flags, **renumbered: Indices) -> Any:
+    at = np.flatnonzero(kept)
+    fields = zip(group._fields, group, strict=True)
+    return group._make(renumbered[name][values[at]] if name in renumbered else values[at] for name, values in fields)
 
 
-def gas_network_of(case: Case, turned: Turned | None = None) -> GasNetwork:
-    topology = case._topology
-    place = np.cumsum(topology.active["gas_nodes"], dtype=np.int32) - 1
-    on = {name: np.flatnonzero(topology.active[name]) for name in ("gas_nodes", "wells", "gas_units", *ARC_TABLES)}
+def _swapped(arcs: Any, flipped: Flags, *pairs: tuple[str, str]) -> Any:
+    changes = {"sign": np.where(flipped, -arcs.sign, arcs.sign)}
+    for pair in pairs:
+        for own, other in (pair, pair[::-1]):
+            changes[own] = np.where(flipped, getattr(arcs, other), getattr(arcs, own))
+    return arcs._replace(**changes)
 
-    def node_of(table: str, column: str) -> Indices:
-        return place[topology.rows[table, column][on[table]]]
 
-    def ends(table: str) -> tuple[Indices, Indices, Floats]:
-        start, end = node_of(table, "from_node"), node_of(table, "to_node")
-        if not turned or table not in turned:
-            return start, end, np.ones(len(start))
-        back = turned[table][on[table]]
-        return np.where(back, end, start), np.where(back, start, end), np.where(back, -1.0, 1.0)
-
-    generator = topology.rows["gas_units", "generator"][on["gas_units"]]
-    heat_rate, unit_node = case.gas_units.heat_rate[on["gas_units"]], node_of("gas_units", "node")
-    p_min, p_max = np.maximum(case.generators.p_min[generator], 0.0), case.generators.p_max[generator]
-    usable = np.minimum(p_max, 2 * np.abs(case.buses.p_demand).sum() or np.inf)  # a huge p_max must not set the scale
-    well_node, wells = node_of("wells", "node"), on["wells"]
-    nodes = _nodes(
-        case, on["gas_nodes"], place, (unit_node, heat_rate * usable), (well_node, case.wells.supply_max[wells])
-    )
-    per_mw = heat_rate / nodes.flow_unit[unit_node]
-    price_unit = typical(case.wells.price[wells], case.price_cap / 10 or 1.0)
-
-    start, end, sign = ends("pipes")
-    flow = nodes.flow_unit[start]
-    resistance = (flow / (weymouth_constants(case)[on["pipes"]] * nodes.pressure_unit[start])) ** 2
-    flow_max, two_way = open_if_huge(case.pipes.flow_max[on["pipes"]] / flow), case.pipes.two_way[on["pipes"]]
-    links = [
-        _links(case, table, on[table], *ends(table), nodes)
-        for table in LINK_TABLES
-        if len(on[table]) or table == "compressors"
-    ]
+def gas_network_of(system: System) -> GasNetwork:
+    """With every arc in the case's own direction."""
+    offer = Offer()
+    for name, kind in KINDS.items():
+        if kind.supply and len(rows := system.on(name)):
+            kind.supply(rows, offer)
+    at, variable, weight = offer.triplets("gas")
+    at, weight = at[np.argsort(variable)], weight[np.argsort(variable)]
+    trades = _trades(system)
+    nodes = _nodes(system, trades)
+    price_unit = typical(system.on("wells").price, system.price_cap / 10 or 1.0)
+    offered, money = offer.finish(nodes.flow_unit[at]), (nodes.flow_unit * nodes.hours * price_unit)[at]
+    unit = nodes.flow_unit[trades.node]
     return GasNetwork(
         nodes,
-        Pipes(on["pipes"], start, end, sign, resistance, flow_max, flow_max, two_way),
-        Links(*map(np.concatenate, zip(*links, strict=True))),
-        _sources(case, wells, well_node, nodes, price_unit),
-        Units(on["gas_units"], np.arange(len(per_mw)), unit_node, p_min * per_mw, open_if_huge(p_max * per_mw), per_mw),
+        _pipes(system.on("pipes"), nodes),
+        _links(system, nodes),
+        Sources(
+            np.arange(len(at)),
+            at,
+            weight,
+            offered.lower,
+            offered.upper,
+            offered.cost / money,
+            offered.quadratic / money,
+        ),
+        trades._replace(
+            lower=open_if_huge(trades.lower / unit),
+            upper=open_if_huge(trades.upper / unit),
+            burn_per_mw=trades.burn_per_mw / unit,
+        ),
+        offered.constraints,
+        offered,
         price_unit,
-        case.price_floor / price_unit,
-        case.price_cap / price_unit,
+        system.price_floor / price_unit,
+        system.price_cap / price_unit,
     )
 
 
-def _nodes(
-    case: Case, on: Indices, place: Indices, burns: tuple[Indices, Floats], wells: tuple[Indices, Floats]
-) -> Nodes:
-    """Each market's flows are scaled by a quarter of what it can trade, its pressures by its highest limit."""
-    table, count = case.gas_nodes, len(on)
-    market = place[case._topology.market[on]]
-    demand, low, high = table.demand[on], table.pressure_min[on], table.pressure_max[on]
-    fixed = sum_at(market, np.abs(demand), count)
-    wanted = fixed + sum_at(market[burns[0]], burns[1], count)
-    traded = np.maximum(fixed, np.minimum(wanted, sum_at(market[wells[0]], np.abs(wells[1]), count)))
-    traded = np.where(np.isfinite(traded), traded, fixed)
-    flow = np.where(traded > 0, traded / 4, typical(wells[1]))[market]
+def _trades(system: System) -> Units:
+    """In the case's units."""
+    parts: list[tuple[Any, ...]] = []
+    for number, name in enumerate(TRADE_TABLES):
+        rows, trade_of = system.on(name), KINDS[name].trade
+        if trade_of and (len(rows) or not parts):
+            trade = trade_of(rows)
+            ends = np.sort([trade.rate * trade.p_min, trade.rate * trade.p_max], axis=0)
+            parts.append((rows.index, np.full(len(rows), number), trade.node, *ends, trade.rate))
+    fields = [np.concatenate(part) for part in zip(*parts, strict=True)]
+    return Units(np.arange(len(fields[0])), *fields)
+
+
+def _nodes(system: System, trades: Units) -> Nodes:
+    """Each market's flows are scaled by a quarter of what it can trade in a period, its pressures by its
+    highest limit.
+    """
+    nodes, wells, pipes = system.on("gas_nodes"), system.on("wells"), system.on("pipes")
+    count, hours, low, high = len(nodes), nodes.hours, nodes.pressure_min, nodes.pressure_max
+    market = system.places["gas_nodes"][system.market[nodes.index]]
+
+    def total(at: Indices, rates: Floats) -> Floats:
+        return sum_at(market[at], rates * hours[at], count)
+
+    load = 2 * np.abs(system.buses.p_demand).sum() / len(system.hours) or np.inf  # a huge p_max must not set the scale
+    fixed = total(nodes.place, np.abs(nodes.demand))
+    wanted = fixed + total(
+        trades.node, np.minimum(np.maximum(trades.upper, -trades.lower), np.abs(trades.burn_per_mw) * load)
+    )
+    traded = np.maximum(fixed, np.minimum(wanted, total(wells.at("node"), np.abs(wells.supply_max))))
+    spanned = np.bincount(
+        np.unique(market * np.int64(len(system.hours)) + nodes.period) // len(system.hours), minlength=count
+    )
+    traded = np.where(np.isfinite(traded), traded, fixed) / np.maximum(spanned, 1)
+    flow = np.where(traded > 0, traded / 4, typical(wells.supply_max))[market] / hours
     # A limit far above the others stands for "none", and must not set the scale.
     usual = np.isfinite(high) & (high <= 20 * high.min(initial=np.inf))
     pressure = np.zeros(count)
     np.maximum.at(pressure, market, np.where(usual, high, low))
     pressure = np.where(pressure > 0, pressure, typical(high))[market]
-    return Nodes(on, market, demand / flow, (low / pressure) ** 2, open_if_huge((high / pressure) ** 2), flow, pressure)
+    packed = np.isin(market, market[pipes.at("from_node")[holds_gas(pipes)]])
+    limits = (low / pressure) ** 2, open_if_huge((high / pressure) ** 2)
+    return Nodes(nodes.place, nodes.index, market, nodes.demand / flow, *limits, flow, hours, pressure, packed)
 
 
-def _links(case: Case, name: str, on: Indices, start: Indices, end: Indices, sign: Floats, nodes: Nodes) -> Links:
-    table, ones = getattr(case, name), np.ones(len(on))
-    flow_max, kind = (
-        open_if_huge(table.flow_max[on] / nodes.flow_unit[start]),
-        np.full(len(on), LINK_TABLES.index(name)),
+def holds_gas(pipes: Rows) -> Flags:
+    """Whether each pipe's line pack can change."""
+    packs = pipes.line_pack > 0
+    return packs if len(pipes.system.hours) > 1 or not packs.any() else packs & ~np.isnan(initial_line_pack(pipes))
+
+
+def _pipes(pipes: Rows, nodes: Nodes) -> Pipes:
+    start, end = pipes.at("from_node"), pipes.at("to_node")
+    flow, pressure = nodes.flow_unit[start], nodes.pressure_unit[start]
+    resistance = (flow / (weymouth_constants(pipes.system)[pipes.index] * pressure)) ** 2
+    flow_max, amount, holds = open_if_huge(pipes.flow_max / flow), flow * nodes.hours[start], holds_gas(pipes)
+    previous, initial, final = pipes.place, np.full(len(pipes), np.nan), np.full(len(pipes), np.nan)
+    returns = np.zeros(len(pipes), bool)
+    if holds.any():
+        chain, began = pipes.chain(), np.where(holds, initial_line_pack(pipes), np.nan)
+        owed = began
+        if "returns" in pipes.system.pipes.columns:
+            owed, returns = np.where(holds, pipes.line_pack_final, np.nan), pipes.returns
+        previous = np.where(holds, chain.previous, previous)
+        initial, final = np.where(chain.first, began, np.nan) / amount, np.where(chain.last, owed, np.nan) / amount
+    packing = holds * pipes.line_pack * pressure / amount, previous, initial, final, returns
+    return Pipes(
+        pipes.place,
+        pipes.index,
+        start,
+        end,
+        np.ones(len(pipes)),
+        resistance,
+        flow_max,
+        flow_max,
+        pipes.two_way,
+        *packing,
     )
-    if name == "valves":
-        return Links(
-            on, start, end, sign, kind, ones, ones, ones, np.where(table.two_way[on], -flow_max, 0.0), flow_max
-        )
-    compressor = name == "compressors"
-    working = (sign > 0) | (table.two_way[on] if compressor else False)  # else its gas takes the bypass
-    gain = np.where(working, 1 - table.fuel_fraction[on], 1.0) if compressor else ones
-    low, high = (np.where(working, table[limit][on] ** 2, 1.0) for limit in ("ratio_min", "ratio_max"))
-    return Links(on, start, end, sign, kind, gain, low, open_if_huge(high), 0 * ones, flow_max)
 
 
-def _sources(case: Case, on: Indices, node: Indices, nodes: Nodes, price_unit: float) -> Sources:
-    wells, flow = case.wells, nodes.flow_unit[node]
-    short = np.flatnonzero((nodes.demand > 0) & (case.unserved_gas_price is not None)).astype(np.int32)
-    nothing = np.zeros(len(short))
-    return Sources(
-        np.concatenate([on, np.full(len(short), -1)]),
-        np.concatenate([node, short]),
-        np.concatenate([wells.supply_min[on] / flow, nothing]),
-        np.concatenate([open_if_huge(wells.supply_max[on] / flow), nodes.demand[short]]),
-        np.concatenate([wells.price[on], nothing + (case.unserved_gas_price or 0.0)]) / price_unit,
-        np.concatenate([wells.price_slope[on] * flow, nothing]) / price_unit,
-    )
+def _links(system: System, nodes: Nodes) -> Links:
+    parts: list[tuple[Any, ...]] = []
+    for number, name in enumerate(LINK_TABLES):
+        rows, ways_of = system.on(name), KINDS[name].ways
+        if ways_of and (len(rows) or not parts):
+            ways, start, ones = ways_of(rows), rows.at("from_node"), np.ones(len(rows))
+            flow_max = open_if_huge(rows.flow_max / nodes.flow_unit[start])
+            laws = [
+                law
+                for gain, low, high in (ways.forwards, ways.backwards)
+                for law in (gain * ones, low**2 * ones, open_if_huge(high**2 * ones))
+            ]
+            ends = rows.index, np.full(len(rows), number), start, rows.at("to_node"), ones
+            parts.append((*ends, *laws, np.where(ways.signed, -flow_max, 0.0), flow_max, ways.reversible & (ones > 0)))
+    fields = [joined(part, part[0].dtype) for part in zip(*parts, strict=True)]
+    return Links(np.arange(len(fields[0])), *fields)

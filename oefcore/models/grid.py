@@ -1,43 +1,27 @@
-"""The in-service power system in per unit, by position instead of id."""
+"""The in-service power system of all periods, in per unit, by position instead of id."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import breadth_first_order
 
-from oefcore.arrays import Flags, Floats, Indices, open_if_huge
-from oefcore.case.case import Case
-from oefcore.case.costs import cost_segments
+from oefcore.arrays import Flags, Floats, Indices, joined, open_if_huge
+from oefcore.elements import KINDS
+from oefcore.elements.offer import Injections, Offer
+from oefcore.graphs import adjacency
+from oefcore.tables.system import Rows, System
 
-
-class Injections(NamedTuple):
-    """Everything that the dispatch sets, as variables with an incidence on the buses.
-
-    In order: p and q of each generator; flow, q_from and q_to of each DC line; unserved demand by bus.
-    """
-
-    lower: Floats
-    upper: Floats
-    cost: Floats
-    quadratic: Floats
-    constant: float
-    p_terms: tuple[Indices, Indices, Floats]  # bus, variable, weight
-    q_terms: tuple[Indices, Indices, Floats]
-    curve: Indices  # by segment of a piecewise cost: the variable that it prices
-    slope: Floats
-    intercept: Floats
+_LARGE_SHIFT = 15.0  # degrees; smaller ones do not add up to half a turn around any real loop
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
     base: float  # MVA; chosen from the demand, so that the case's own base_mva changes nothing
-    bus_rows: Indices
-    branch_rows: Indices
-    generator_rows: Indices
-    dc_line_rows: Indices
-    shed_buses: Indices
+    buses: Rows
+    branches: Rows
     island: Indices
     is_reference: Flags
+    is_dead: Flags
     p_demand: Floats
     q_demand: Floats
     g_shunt: Floats
@@ -56,65 +40,60 @@ class Grid:
     angle_min: Floats
     angle_max: Floats
     injections: Injections
-    unit_outputs: Indices  # by gas-fired unit in service: the injection that is its p
+    unit_outputs: Indices  # by trade with a gas market: the injection that drives it
 
     @property
     def bus_count(self) -> int:
-        return len(self.bus_rows)
+        return len(self.buses)
 
     @property
     def branch_count(self) -> int:
-        return len(self.branch_rows)
+        return len(self.branches)
 
 
-def places(active: Flags) -> Indices:
-    """The position of each row among the active ones."""
-    return np.cumsum(active, dtype=np.int32) - 1
-
-
-def grid_of(case: Case) -> Grid:
-    topology, buses, branches = case._topology, case.buses, case.branches
-    active, rows = topology.active, topology.rows
-    on, lines = np.flatnonzero(active["buses"]), np.flatnonzero(active["branches"])
-    generators, links, units = (np.flatnonzero(active[name]) for name in ("generators", "dc_lines", "gas_units"))
-    bus = places(active["buses"])
-    demand = np.abs(buses.p_demand[on])
-    base = 2 * float(demand.sum() / np.count_nonzero(demand)) if demand.any() else case.base_mva
-    impedance = base / case.base_mva
-    r, x = branches.r[lines] * impedance, branches.x[lines] * impedance
-    island = bus[topology.island[on]]
-    shed = np.flatnonzero((buses.p_demand[on] > 0) & (case.unserved_power_price is not None))
-    unit_outputs = places(active["generators"])[rows["gas_units", "generator"][units]]
-    p_demand = buses.p_demand[on] / base
-    np.add.at(p_demand, bus[rows["dc_lines", "to_bus"][links]], case.dc_lines.loss_fixed[links] / base)
+def grid_of(system: System) -> Grid:
+    buses, branches, links = system.on("buses"), system.on("branches"), system.on("dc_lines")
+    demand = np.abs(buses.p_demand)
+    base = 2 * float(demand.sum() / np.count_nonzero(demand)) if demand.any() else system.base_mva
+    impedance = base / system.base_mva
+    r, x = branches.r * impedance, branches.x * impedance
+    island, dead = system.places["buses"][system.island[buses.index]], system.dead[buses.index]
+    p_demand = buses.p_demand / base
+    np.add.at(p_demand, links.at("to_bus"), links.loss_fixed / base)
+    start, end = branches.at("from_bus"), branches.at("to_bus")
+    shift, turns = _without_whole_turns(branches.shift, start, end, island)
+    offer = Offer()
+    for name, kind in KINDS.items():
+        if kind.dispatch and len(rows := system.on(name)):
+            kind.dispatch(rows, offer)
+    owners = [kind.trade(rows).owner for name, kind in KINDS.items() if kind.trade and len(rows := system.on(name))]
     return Grid(
         base=base,
-        bus_rows=on,
-        branch_rows=lines,
-        generator_rows=generators,
-        dc_line_rows=links,
-        shed_buses=shed,
+        buses=buses,
+        branches=branches,
         island=island,
-        is_reference=_one_reference_per_island(island, buses.reference[on]),
+        is_reference=_one_reference_per_island(island, buses.reference),
+        is_dead=dead,
         p_demand=p_demand,
-        q_demand=buses.q_demand[on] / base,
-        g_shunt=buses.g_shunt[on] / base,
-        b_shunt=buses.b_shunt[on] / base,
-        u_min=buses.v_min[on] ** 2,
-        u_max=open_if_huge(buses.v_max[on] ** 2),
-        start=bus[rows["branches", "from_bus"][lines]],
-        end=bus[rows["branches", "to_bus"][lines]],
+        # A dead bus stays in the program, alone and without shunts, so that its demand is shed as any other.
+        q_demand=np.where(dead & (demand == 0), 0.0, buses.q_demand) / base,
+        g_shunt=~dead * buses.g_shunt / base,
+        b_shunt=~dead * buses.b_shunt / base,
+        u_min=buses.v_min**2,
+        u_max=open_if_huge(buses.v_max**2),
+        start=start,
+        end=end,
         r=r,
         x=x,
         z=np.where((r == 0) & (x == 0), 1.0, np.sqrt(r * r + x * x)),
-        charging=branches.b[lines] / impedance,
-        tap=branches.tap[lines],
-        shift=np.radians(branches.shift[lines]),
-        rating=open_if_huge(branches.rating[lines] / base),
-        angle_min=np.radians(branches.angle_min[lines]),
-        angle_max=np.radians(branches.angle_max[lines]),
-        injections=_injections(case, base, bus, generators, links, on[shed], units, unit_outputs),
-        unit_outputs=unit_outputs,
+        charging=branches.b / impedance,
+        tap=branches.tap,
+        shift=np.radians(shift),
+        rating=open_if_huge(branches.rating / base),
+        angle_min=np.radians(branches.angle_min + turns),
+        angle_max=np.radians(branches.angle_max + turns),
+        injections=offer.finish(base),
+        unit_outputs=joined([offer.find("p", owner) for owner in owners], np.int32),
     )
 
 
@@ -126,59 +105,21 @@ def _one_reference_per_island(island: Indices, marked: Flags) -> Flags:
     return chosen[island] == np.arange(len(island))
 
 
-def _injections(
-    case: Case, base: float, bus: Indices, on: Indices, links: Indices, shed: Indices, units: Indices, fired: Indices
-) -> Injections:
-    gens, lines, topology = case.generators, case.dc_lines, case._topology
-    sizes = [len(on)] * 2 + [len(links)] * 3 + [len(shed)]
-    p, q, flow, q_from, q_to, unserved = np.split(np.arange(sum(sizes), dtype=np.int32), np.cumsum(sizes[:-1]))
-    lower, upper, cost, quadratic = np.zeros((4, sum(sizes)))
-    for columns, table, chosen, name in (
-        (p, gens, on, "p"),
-        (q, gens, on, "q"),
-        (flow, lines, links, "p"),
-        (q_from, lines, links, "q_from"),
-        (q_to, lines, links, "q_to"),
-    ):
-        lower[columns], upper[columns] = table[name + "_min"][chosen], table[name + "_max"][chosen]
-    upper[unserved], cost[unserved] = case.buses.p_demand[shed], case.unserved_power_price or 0.0
-    cost[p], cost[q], cost[flow] = gens.cost_linear[on], gens.q_cost_linear[on], lines.cost_linear[links]
-    quadratic[p], quadratic[q] = 2 * gens.cost_quadratic[on], 2 * gens.q_cost_quadratic[on]
-    # A gas-fired unit pays for its gas in place of its own cost curve.
-    own_cost = np.ones(sum(sizes), bool)
-    own_cost[fired] = own_cost[q[fired]] = False
-    cost, quadratic = cost * own_cost, quadratic * own_cost
-    cost[fired], lower[fired] = case.gas_units.non_fuel_cost[units], np.maximum(lower[fired], 0.0)
+def _without_whole_turns(shift: Floats, start: Indices, end: Indices, island: Indices) -> tuple[Floats, Floats | float]:
+    """Shifts within ±180°, and then with the turns added that keep their sum around each loop within that too.
 
-    curve, slope, intercept = np.empty(0, np.int32), np.empty(0), np.empty(0)
-    if len(case.cost_points):
-        segments = cost_segments(case.cost_points, topology.rows["cost_points", "generator"])
-        running = topology.active["generators"]
-        curve = places(running)[segments.generator] + len(on) * segments.reactive.astype(np.int32)
-        kept = running[segments.generator] & np.append(own_cost, False)[curve]
-        curve, slope, intercept = curve[kept], segments.slope[kept], segments.intercept[kept]
-
-    at = bus[topology.rows["generators", "bus"][on]]
-    source, sink = (bus[topology.rows["dc_lines", side][links]] for side in ("from_bus", "to_bus"))
-    buses = np.concatenate([at, source, sink, bus[shed]])
-    ones, link_ones = np.ones(len(on)), np.ones(len(links))
-    return Injections(
-        np.minimum(lower / base, open_if_huge(lower / base)),
-        np.maximum(upper / base, open_if_huge(upper / base)),
-        cost * base,
-        quadratic * base**2,
-        float(gens.cost_fixed[on][own_cost[p]].sum()),
-        (
-            buses,
-            np.concatenate([p, flow, flow, unserved]),
-            np.concatenate([ones, -link_ones, 1 - lines.loss_fraction[links], np.ones(len(shed))]),
-        ),
-        (
-            buses,
-            np.concatenate([q, q_from, q_to, unserved]),
-            np.concatenate([ones, link_ones, link_ones, case.buses.q_demand[shed] / case.buses.p_demand[shed]]),
-        ),
-        curve,
-        slope * base,
-        intercept,
-    )
+    Also returns those turns, in degrees.
+    """
+    if np.abs(shift).max(initial=0.0) < _LARGE_SHIFT:
+        return shift, 0.0
+    shift = shift - 360 * np.round(shift / 360)
+    roots, top = np.unique(island), len(island)
+    graph = adjacency(top + 1, np.append(start, np.full(len(roots), top)), np.append(end, roots))
+    order, parent = breadth_first_order(graph, top, directed=False)
+    step, angle = np.zeros((2, top + 1))
+    step[start[parent[start] == end]] = shift[parent[start] == end]
+    step[end[parent[end] == start]] = -shift[parent[end] == start]
+    for bus in order[1:].tolist():
+        angle[bus] = angle[parent[bus]] + step[bus]
+    turns = 360 * np.round((angle[start] - angle[end] - shift) / 360)
+    return shift + turns, turns

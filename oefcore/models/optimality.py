@@ -1,6 +1,6 @@
-"""A gas market's optimality conditions: primal rows, dual rows and strong duality.
+"""A steady gas market's optimality conditions, written by hand: primal rows, dual rows and strong duality.
 
-What is not convex is left as two lists, products and complementarity pairs, for a method to relax and refine.
+They say what conic/optimality.py derives, with the pipes' duals named so that their products can be bounded.
 """
 
 from dataclasses import dataclass
@@ -10,25 +10,9 @@ import numpy as np
 
 from oefcore.arrays import Floats, Indices
 from oefcore.conic.builder import Builder, Term, summed
+from oefcore.conic.optimality import Pairs, Products
 from oefcore.models.gas import GasColumns, gas_variables, node_balance, pressure_drop, ratio_rows
 from oefcore.models.gas_network import GasNetwork
-
-
-class Products(NamedTuple):
-    """result = left·right."""
-
-    result: Indices
-    left: Indices
-    right: Indices
-
-
-class Pairs(NamedTuple):
-    """Either sign·(primal - anchor) or the dual is zero; neither is negative."""
-
-    primal: Indices
-    sign: Floats
-    anchor: Floats
-    dual: Indices
 
 
 class BoundDuals(NamedTuple):
@@ -86,36 +70,37 @@ def add_optimality(builder: Builder, net: GasNetwork) -> tuple[MarketColumns, Pr
 def _variables(builder: Builder, net: GasNetwork) -> MarketColumns:
     gas = gas_variables(builder, net)
     pipes, ratios, sloped = len(gas.flow), len(ratio_rows(net)[0]), gas.supply[net.sources.slope > 0]
-    price = builder.variables(net.node_count)
+    price = builder.variables("price", net.node_count)
     builder.bound(price[net.units.node], net.price_floor, net.price_cap)
 
-    def positive(count: int) -> Indices:
-        return builder.variables(count, 0.0)
+    def positive(name: str, count: int) -> Indices:
+        return builder.variables(name, count, 0.0)
 
     def duals(primal: Indices, lower: Floats, upper: Floats) -> BoundDuals:
         at = [
-            builder.variables(len(primal), 0.0, np.where(np.isfinite(limit), np.inf, 0.0)) for limit in (lower, upper)
+            builder.variables("bound dual", len(primal), 0.0, np.where(np.isfinite(limit), np.inf, 0.0))
+            for limit in (lower, upper)
         ]
         return BoundDuals(primal, lower, upper, *at)
 
     return MarketColumns(
         gas=gas,
-        flow_squared=positive(pipes),
-        spare=positive(pipes),
-        ratio_slack=positive(ratios),
+        flow_squared=positive("flow squared", pipes),
+        spare=positive("spare", pipes),
+        ratio_slack=positive("ratio slack", ratios),
         sloped=sloped,
-        supply_squared=positive(len(sloped)),
+        supply_squared=positive("supply squared", len(sloped)),
         price=price,
-        mu=positive(pipes),
-        mu_flow=positive(pipes),
-        mu_flow_squared=positive(pipes),
-        ratio_dual=positive(ratios),
+        mu=positive("mu", pipes),
+        mu_flow=positive("mu flow", pipes),
+        mu_flow_squared=positive("mu flow squared", pipes),
+        ratio_dual=positive("ratio dual", ratios),
         supply_duals=duals(gas.supply, net.sources.lower, net.sources.upper),
         flow_duals=duals(gas.flow, np.zeros(pipes), net.pipes.capacity),
         link_duals=duals(gas.link_flow, net.links.flow_min, net.links.flow_max),
         pressure_duals=duals(gas.u, net.nodes.u_min, net.nodes.u_max),
-        bill=builder.variables(len(gas.burn)),
-        payment=builder.variables(1),
+        bill=builder.variables("bill", len(gas.burn)),
+        payment=builder.variables("payment", 1),
     )
 
 
@@ -134,8 +119,12 @@ def primal_rows(builder: Builder, net: GasNetwork, v: MarketColumns) -> Pressure
 def dual_rows(builder: Builder, net: GasNetwork, v: MarketColumns) -> None:
     sources, pipes, links, price = net.sources, net.pipes, net.links, v.price
     leader, led, factor = ratio_rows(net)
-    well: list[Term] = [(price[sources.node], -1.0), (v.gas.supply, sources.slope), *v.supply_duals.gradient()]
-    builder.zero("well dual", len(sources.row), well, sources.price)
+    well: list[Term] = [
+        (price[sources.node], -sources.weight),
+        (v.gas.supply, sources.slope),
+        *v.supply_duals.gradient(),
+    ]
+    builder.zero("well dual", len(sources.node), well, sources.price)
     pipe: list[Term] = [(price[pipes.start], 1.0), (price[pipes.end], -1.0), (v.mu_flow, 2 * pipes.resistance)]
     builder.zero("pipe dual", len(pipes.row), [*pipe, *v.flow_duals.gradient()])
     link: list[Term] = [(price[links.start], 1.0), (price[links.end], -links.gain), *v.link_duals.gradient()]

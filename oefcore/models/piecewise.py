@@ -30,9 +30,9 @@ def piecewise_envelopes(
     The envelope of price·digit is exact for a binary digit, so only that last, small term stays relaxed.
     """
     units, width = len(burn), resolution + 1
-    binaries = builder.variables(units * resolution, 0.0, 1.0, integer=True).reshape(units, resolution)
-    digit = np.column_stack([binaries, builder.variables(units, 0.0, 1.0)]).ravel()
-    product, unit = builder.variables(units * width), np.repeat(np.arange(units), width)
+    binaries = builder.variables("digits", units * resolution, 0.0, 1.0, integer=True).reshape(units, resolution)
+    digit = np.column_stack([binaries, builder.variables("place in piece", units, 0.0, 1.0)]).ravel()
+    product, unit = builder.variables("price by digit", units * width), np.repeat(np.arange(units), width)
     span = upper[burn] - lower[burn]
     weight = span[unit] * np.tile(0.5 ** np.minimum(np.arange(1, width + 1), resolution), units)
     builder.zero("burn digits", units, [(burn, -1.0), (unit, digit, weight)], lower[burn])

@@ -1,11 +1,16 @@
 """The upper level: dispatch costs and the branch-flow equations. docs/model.md gives the symbols."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+import qdldl
+from scipy import sparse
 
 from oefcore.arrays import Array, Flags, Floats, Indices
-from oefcore.conic.builder import Builder, Term, Values, scaled
+from oefcore.conic.builder import Builder, Term, Values, matrix_term, scaled
+from oefcore.conic.nonlinear import Arguments, Products, Squares
+from oefcore.elements.offer import Injections
 from oefcore.models.grid import Grid
 
 Terms = list[tuple[Indices, Values]]
@@ -25,56 +30,67 @@ class PowerColumns:
     p: Indices
     q: Indices
     loss: Indices  # |z|·l: unlike l it stays near 1 on a loose cone, which halves the solver's iterations
-    p_balance: Indices
-    network_rows: slice
+    p_balance: Indices = field(init=False)  # rows
+    q_balance: Indices = field(init=False)
+    network_rows: slice = field(init=False)
+    rows: dict[str, tuple[Indices, Indices]] = field(default_factory=dict)  # by block: its rows, and whose they are
 
 
-def add_dispatch(builder: Builder, grid: Grid, lower: Floats | None = None, upper: Floats | None = None) -> Indices:
-    """The injections with their limits and costs."""
-    offer = grid.injections
-    columns = builder.variables(
-        len(offer.cost), offer.lower if lower is None else lower, offer.upper if upper is None else upper
-    )
+class Watched(NamedTuple):
+    """The limits to include. The others are verified afterwards."""
+
+    branches: Flags
+    constraints: tuple[Flags, ...]  # by block of the elements' own rows
+
+
+def add_dispatch(builder: Builder, offer: Injections, watched: Watched | None = None) -> PowerColumns:
+    """The injections with their limits, costs and rows through time."""
+    columns = builder.variables("injection", len(offer.cost), offer.lower, offer.upper)
+    v = PowerColumns(columns, _NONE, _NONE, _NONE, _NONE, _NONE)
     builder.cost(columns, offer.cost, offer.quadratic)
-    builder.constant += offer.constant
+    builder.constant += float(offer.fixed.sum())
     if len(offer.curve):
         curves, curve = np.unique(offer.curve, return_inverse=True)
         size = np.zeros(len(curves))
         np.maximum.at(size, curve, np.abs(offer.slope) + 1e-9)
-        height = builder.variables(len(curves))
+        height = builder.variables("piecewise cost", len(curves))
         builder.cost(height, size)
         terms: Terms = [(height[curve], 1.0), (columns[offer.curve], -offer.slope / size[curve])]
         builder.nonnegative("piecewise cost", len(curve), terms, -offer.intercept / size[curve])
-    return columns
+    for k, block in enumerate(offer.constraints):
+        of = np.flatnonzero(watched.constraints[k]) if watched else np.arange(len(block.rows))
+        add, term = builder.zero if block.equal else builder.nonnegative, matrix_term(block.matrix[of], columns)
+        v.rows[f"{block.table} {block.name}"] = add(block.name, len(of), [term], block.offset[of]), of
+    return v
 
 
-def add_power(builder: Builder, grid: Grid, network: str, watched: Flags | None = None) -> PowerColumns:
-    """The grid under one network model. Only `watched` branches get their limits.
+def add_power(builder: Builder, grid: Grid, network: str, watched: Watched | None = None) -> PowerColumns:
+    """The grid under one network model.
 
-    "ac" leaves the loop rows to the caller, and "capped" is "relaxed" with limits on the currents.
+    Beside the users' four, "open" is "ac" with its two nonconvex laws left to the caller, and "capped" is "relaxed"
+    with limits on the currents.
     """
-    injection, first_row = add_dispatch(builder, grid), builder.row_count
+    v, first_row = add_dispatch(builder, grid.injections, watched), builder.row_count
     n, m = grid.bus_count, grid.branch_count
-    limited = np.arange(m) if watched is None else np.flatnonzero(watched)
-    free = np.where(grid.is_reference, 0.0, np.inf)
-    theta = _NONE if network in ("relaxed", "capped") else builder.variables(n, -free, free)
+    limited = np.flatnonzero(watched.branches) if watched else np.arange(m)
+    if network not in ("relaxed", "capped"):
+        free = np.where(grid.is_reference, 0.0, np.inf)
+        v.theta = builder.variables("angle", n, -free, free)
     if network == "dc":
-        flow = builder.variables(m, -grid.rating, grid.rating)
-        v = PowerColumns(injection, _NONE, theta, flow, _NONE, _NONE, _NONE, ALL)
+        v.p = builder.variables("active flow", m, -grid.rating, grid.rating)
         dc_flow(builder, grid, v)
-        angle_differences(builder, grid, v, limited)
     else:
-        u = builder.variables(n, grid.u_min, grid.u_max)
-        v = PowerColumns(
-            injection, u, theta, builder.variables(m), builder.variables(m), builder.variables(m), _NONE, ALL
-        )
+        v.u = builder.variables("squared voltage", n, grid.u_min, grid.u_max)
+        v.p, v.q, v.loss = (builder.variables(name, m) for name in ("active flow", "reactive flow", "loss"))
         bus_balance(builder, grid, v)
         voltage_drop(builder, grid, v)
-        current_cone(builder, grid, v)
+        (exact_current if network == "ac" else current_cone)(builder, grid, v)
         ratings(builder, grid, v, limited)
-        (angle_differences if network == "ac" else angle_limits)(builder, grid, v, limited)
+    (angle_differences if network in ("dc", "ac", "open") else angle_limits)(builder, grid, v, limited)
     if network == "soc":
         loops(builder, grid, v)
+    if network == "ac":
+        exact_loops(builder, grid, v)
     if network == "capped":
         current_limits(builder, grid, v)
     if network in ("relaxed", "capped"):
@@ -109,7 +125,7 @@ def end_flows(grid: Grid, v: PowerColumns, of: Branches = ALL) -> tuple[Terms, T
 
 def bus_balance(builder: Builder, grid: Grid, v: PowerColumns) -> None:
     p_from, q_from, p_to, q_to = end_flows(grid, v)
-    rows = [
+    v.p_balance, v.q_balance = [
         builder.zero(
             name,
             grid.bus_count,
@@ -122,11 +138,10 @@ def bus_balance(builder: Builder, grid: Grid, v: PowerColumns) -> None:
             -demand,
         )
         for name, (bus, variable, weight), shunt, at_from, at_to, demand in (
-            ("active balance", grid.injections.p_terms, -grid.g_shunt, p_from, p_to, grid.p_demand),
-            ("reactive balance", grid.injections.q_terms, grid.b_shunt, q_from, q_to, grid.q_demand),
+            ("active balance", grid.injections.feeds["active"], -grid.g_shunt, p_from, p_to, grid.p_demand),
+            ("reactive balance", grid.injections.feeds["reactive"], grid.b_shunt, q_from, q_to, grid.q_demand),
         )
     ]
-    v.p_balance = rows[0]
 
 
 def voltage_drop(builder: Builder, grid: Grid, v: PowerColumns) -> None:
@@ -149,13 +164,21 @@ def current_cone(builder: Builder, grid: Grid, v: PowerColumns) -> None:
     builder.cones("current", len(u), ([loss, (u, _LOSS_SIZE)], 0.0), *tails)
 
 
+def exact_current(builder: Builder, grid: Grid, v: PowerColumns) -> None:
+    """P² + Q² = l·u."""
+    of = np.flatnonzero((grid.r != 0) | (grid.x != 0))
+    rows = builder.zero("current", len(of), [])
+    builder.smooth(Products(rows, np.array([v.loss[of], v.u[grid.end[of]]]), np.ones(len(of))))
+    builder.smooth(Squares(np.tile(rows, 2), np.append(v.p[of], v.q[of])[None], -np.tile(grid.z[of], 2)))
+
+
 def ratings(builder: Builder, grid: Grid, v: PowerColumns, limited: Indices) -> None:
     of = limited[np.isfinite(grid.rating[limited])]
     p_from, q_from, p_to, q_to = end_flows(grid, v, of)
     # As a share of the rating, so that the huge ones that stand for "none" do not swamp the solver's tolerances.
     share = 1 / grid.rating[of]
     for name, p, q in (("from rating", p_from, q_from), ("to rating", p_to, q_to)):
-        builder.cones(name, len(of), ([], 1.0), (scaled(p, share), 0.0), (scaled(q, share), 0.0))
+        v.rows[name] = builder.cones(name, len(of), ([], 1.0), (scaled(p, share), 0.0), (scaled(q, share), 0.0)), of
 
 
 def current_limits(builder: Builder, grid: Grid, v: PowerColumns) -> None:
@@ -169,13 +192,17 @@ def current_limits(builder: Builder, grid: Grid, v: PowerColumns) -> None:
 def angle_limits(builder: Builder, grid: Grid, v: PowerColumns, limited: Indices) -> None:
     for name, limit, sign in (("angle min", grid.angle_min, -1.0), ("angle max", grid.angle_max, 1.0)):
         of = limited[np.abs(limit[limited]) < np.pi / 2]
-        builder.nonnegative(name, len(of), voltage_product(grid, v, of, sign * np.tan(limit[of]), -sign))
+        terms = voltage_product(grid, v, of, sign * np.tan(limit[of]), -sign)
+        v.rows[f"{name} on W"] = builder.nonnegative(name, len(of), terms), of
 
 
 def angle_differences(builder: Builder, grid: Grid, v: PowerColumns, limited: Indices) -> None:
     for name, limit, sign in (("angle min", grid.angle_min, -1.0), ("angle max", grid.angle_max, 1.0)):
         of = limited[np.abs(limit[limited]) < 2 * np.pi]
-        builder.nonnegative(name, len(of), scaled(angle_across(grid, v, of), -sign), sign * limit[of])
+        v.rows[name] = (
+            builder.nonnegative(name, len(of), scaled(angle_across(grid, v, of), -sign), sign * limit[of]),
+            of,
+        )
 
 
 def angle_across(grid: Grid, v: PowerColumns, of: Branches = ALL) -> Terms:
@@ -186,8 +213,19 @@ def loops(builder: Builder, grid: Grid, v: PowerColumns) -> None:
     builder.zero("loops", grid.branch_count, [*angle_across(grid, v), (v.p, -grid.x), (v.q, grid.r)], -grid.shift)
 
 
+def exact_loops(builder: Builder, grid: Grid, v: PowerColumns) -> None:
+    """θ_from - θ_to - shift = atan2(im, re)."""
+    rows, ones = (
+        builder.zero("loops", grid.branch_count, angle_across(grid, v), -grid.shift),
+        np.ones(grid.branch_count),
+    )
+    columns = np.array([v.u[grid.end], v.p, v.q])
+    builder.smooth(Arguments(rows, columns, np.array([ones, grid.r, grid.x]), np.array([0 * ones, grid.x, -grid.r])))
+    builder.start_at(v.u, 1.0)
+
+
 def dc_flow(builder: Builder, grid: Grid, v: PowerColumns) -> None:
-    bus, variable, weight = grid.injections.p_terms
+    bus, variable, weight = grid.injections.feeds["active"]
     terms: list[Term] = [(bus, v.injection[variable], weight), (grid.start, v.p, -1.0), (grid.end, v.p, 1.0)]
     v.p_balance = builder.zero("active balance", grid.bus_count, terms, -grid.p_demand - grid.g_shunt)
     builder.zero("dc flow", grid.branch_count, [*angle_across(grid, v), (v.p, -grid.x * grid.tap)], -grid.shift)
@@ -213,18 +251,31 @@ def product_cuts(builder: Builder, grid: Grid, v: PowerColumns, limited: Indices
     """The two lifted cuts of Chen, Atamtürk and Oren, which keep |W| from shrinking inside voltage and angle limits."""
     widest = np.maximum(np.abs(grid.angle_min), np.abs(grid.angle_max))
     of = limited[((widest < np.pi / 2) & np.isfinite(grid.u_max[grid.start] + grid.u_max[grid.end]))[limited]]
-    i, j = grid.start[of], grid.end[of]
-    low, high = np.sqrt(grid.u_min), np.sqrt(grid.u_max)
-    span = low + high
-    middle, cosine = (
-        (grid.angle_max[of] + grid.angle_min[of]) / 2,
-        np.cos((grid.angle_max[of] - grid.angle_min[of]) / 2),
-    )
-    aligned = voltage_product(grid, v, of, span[i] * span[j] * np.cos(middle), span[i] * span[j] * np.sin(middle))
-    spread = high[i] * high[j] - low[i] * low[j]
-    for name, corner, sign in (("upper product cut", high, 1.0), ("lower product cut", low, -1.0)):
-        terms = [*aligned, (v.u[i], -corner[j] * cosine * span[j]), (v.u[j], -corner[i] * cosine * span[i])]
-        builder.nonnegative(name, len(of), terms, sign * corner[i] * corner[j] * cosine * spread)
+    for name, (terms, offset) in lifted_cuts(grid, v, of, cut_limits(grid, of)).items():
+        v.rows[name] = builder.nonnegative(name, len(of), terms, offset), of
+
+
+def cut_limits(grid: Grid, of: Indices) -> Floats:
+    """The lowest and highest voltage at each start, the same at each end, and the angle limits."""
+    voltages = [np.sqrt(u[bus[of]]) for bus in (grid.start, grid.end) for u in (grid.u_min, grid.u_max)]
+    return np.array([*voltages, grid.angle_min[of], grid.angle_max[of]])
+
+
+def lifted_cuts(grid: Grid, v: PowerColumns, of: Indices, limits: Floats) -> dict[str, tuple[Terms, Floats]]:
+    low_i, high_i, low_j, high_j, least, most = limits
+    span_i, span_j, middle, cosine = low_i + high_i, low_j + high_j, (most + least) / 2, np.cos((most - least) / 2)
+    aligned = voltage_product(grid, v, of, span_i * span_j * np.cos(middle), span_i * span_j * np.sin(middle))
+    spread = high_i * high_j - low_i * low_j
+    return {
+        name: (
+            [*aligned, (v.u[grid.start[of]], -at_j * cosine * span_j), (v.u[grid.end[of]], -at_i * cosine * span_i)],
+            sign * at_i * at_j * cosine * spread,
+        )
+        for name, at_i, at_j, sign in (
+            ("upper product cut", high_i, high_j, 1.0),
+            ("lower product cut", low_i, low_j, -1.0),
+        )
+    }
 
 
 def evaluate(terms: Terms, x: Floats) -> Floats:
@@ -253,3 +304,20 @@ def branch_products(grid: Grid, v: PowerColumns, x: Floats) -> Array:
 def branch_angles(grid: Grid, v: PowerColumns, x: Floats, exact: bool) -> Floats:
     """The angle that limits apply to: that of the buses if `exact`, else that of W."""
     return evaluate(angle_across(grid, v), x) if exact else np.angle(branch_products(grid, v, x))
+
+
+def fitted_angles(grid: Grid, across: Floats) -> Floats:
+    """The bus angles that best fit those across the branches: exactly on a radial grid."""
+    count, angles = grid.branch_count, np.zeros(grid.bus_count)
+    if count:
+        entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), np.append(grid.start, grid.end))
+        incidence = sparse.csc_array(entries, shape=(count, grid.bus_count))[:, ~grid.is_reference]
+        weighted = sparse.diags_array(1 / np.where((grid.r == 0) & (grid.x == 0), 1e-6, grid.z)) @ incidence
+        angles[~grid.is_reference] = qdldl.Solver(sparse.csc_matrix(incidence.T @ weighted)).solve(weighted.T @ across)
+    return angles
+
+
+def series_angles(grid: Grid, v: PowerColumns, x: Floats) -> Floats:
+    """The angle across each branch that its own flow implies, shift included."""
+    re, im = (evaluate(series_product(grid, v, ALL, *part), x) for part in ((1.0, 0.0), (0.0, 1.0)))
+    return np.arctan2(im, re) + grid.shift

@@ -7,9 +7,9 @@ blur, and the optimality conditions would miss real clearings. Fixing its flow a
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from oefcore.graphs import adjacency
 from oefcore.models.gas import pressure_arcs
 from oefcore.models.gas_network import GasNetwork
 
@@ -21,7 +21,7 @@ def with_stalled_pipes(net: GasNetwork) -> GasNetwork:
     leader, led, factor = pressure_arcs(net)
     # Around a cycle along which pressure cannot rise, it cannot fall either.
     level = factor <= 1
-    graph = csr_array((np.ones(level.sum()), (leader[level], led[level])), shape=(count, count))
+    graph = adjacency(count, leader[level], led[level])
     cycle = connected_components(graph, connection="strong")[1]
     # Or the limits leave no room between the highest inlet and the lowest outlet.
     highest, lowest = net.nodes.u_max.copy(), net.nodes.u_min.copy()

@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from oefcore.case.table import Table
 from oefcore.errors import CaseError, require
 from oefcore.results.figures import Target, drawing, ignore_noise, label_ids, log_axis, require_answer, short
 from oefcore.results.result import Result
+from oefcore.tables.table import Table
 
 _MARKERS = "osD^vP*Xh<"
 _GAP_FLOOR = 1e-16

@@ -5,14 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oefcore.arrays import Floats
-from oefcore.case.case import Case
-from oefcore.case.schema import LAYOUTS, LINK_TABLES
-from oefcore.case.table import Table
+from oefcore.arrays import Floats, typical
+from oefcore.case.case import Case, system_of
+from oefcore.case.spans import without_line_pack
+from oefcore.elements import LAYOUTS, LINK_TABLES
+from oefcore.elements.pipes import weymouth_constants
 from oefcore.errors import CaseError
 from oefcore.results import residuals
+from oefcore.results.columns import ELEMENT_TABLES
 from oefcore.results.residuals import Tables
-from oefcore.results.result import COLUMNS, Result
+from oefcore.results.result import Result
+from oefcore.tables.system import System
+from oefcore.tables.table import Table
 
 
 class _Rule(NamedTuple):
@@ -26,35 +30,138 @@ class _Rule(NamedTuple):
 def check(case: Case, result: Result, *, power_tolerance: float = 0.01, tolerance: float = 1e-6) -> Table:
     """Every balance, flow law and limit that the result breaks: a table of table, id, rule, amount and unit.
 
-    It is empty for a true operating point. `power_tolerance` is in MVA. `tolerance` is relative: to 1 pu, a radian, the
-    total gas supply and the highest pressure limit.
+    It is empty, and so false, for a true operating point. Over periods its first column is `period`.
+
+    Args:
+        case: The system that was solved.
+        result: Only its tables are read.
+        power_tolerance: In MVA, and for stored energy in MWh.
+        tolerance: Relative: to 1 pu, a radian, the total gas traded and the highest pressure limit.
     """
     if result.objective is None:
         raise CaseError(f"a result with status {result.status} has no answer to check")
-    tables = {name: getattr(result, name) for name in COLUMNS if name in LAYOUTS}
-    has_power = result.network is not None
+    system, has_power = (
+        system_of(case) if result.line_pack else without_line_pack(system_of(case)),
+        result.network is not None,
+    )
+    tables = {name: getattr(result, name) for name in ELEMENT_TABLES}
     for name, table in tables.items():
         key = LAYOUTS[name].key
         if (has_power or len(table)) and not np.array_equal(
-            table[key].astype(str), getattr(case, name)[key].astype(str)
+            table[key].astype(str), system.tables[name][key].astype(str)
         ):
             raise CaseError(f"the result's {name} are not those of the case")
-    rules = [*_gas_rules(case, tables, tolerance, has_power)]
+    rules = [*_gas_rules(system, tables, tolerance, has_power)]
     if has_power:
-        rules += _power_rules(case, tables, power_tolerance, tolerance)
-    found: dict[str, list[object]] = {name: [] for name in ("table", "id", "rule", "amount", "unit")}
+        rules += [
+            *_power_rules(system, tables, power_tolerance, tolerance),
+            *_rules_through_time(system, tables, power_tolerance),
+        ]
+    found: dict[str, list[Any]] = {name: [] for name in ("period", "table", "id", "rule", "amount", "unit")}
     for rule in rules:
         # A missing value breaks its rule too.
-        broken = ~(rule.excess <= rule.allowed) & (case._topology.active[rule.table] ^ (rule.name == "out of service"))
-        ids = getattr(case, rule.table)[LAYOUTS[rule.table].key][broken].astype(str)
-        columns: list[Any] = [rule.table, ids, rule.name, rule.excess[broken], rule.unit]
+        broken = ~(rule.excess <= rule.allowed) & (system.active[rule.table] ^ (rule.name == "out of service"))
+        ids = system.tables[rule.table][LAYOUTS[rule.table].key][broken].astype(str)
+        columns: list[Any] = [
+            system.period_of(rule.table)[broken],
+            rule.table,
+            ids,
+            rule.name,
+            rule.excess[broken],
+            rule.unit,
+        ]
         for name, values in zip(found, columns, strict=True):
             found[name] += np.broadcast_to(values, len(ids)).tolist()
-    return Table({name: np.array(values, float if name == "amount" else str) for name, values in found.items()})
+    period = np.array(found.pop("period"), int)
+    order, leading = (
+        np.argsort(period, kind="stable"),
+        {} if system.period_ids is None else {"period": system.period_ids[period]},
+    )
+    whole = leading | {name: np.array(values, float if name == "amount" else str) for name, values in found.items()}
+    return Table({name: values[order] for name, values in whole.items()})
 
 
-def _limits(case: Case, table: str, stem: str, values: Floats, unit: str, allowed: float) -> Iterator[_Rule]:
-    limits = getattr(case, table)
+def _ranges(system: System, table: str, values: Any, unit: str, allowed: float, **limits: str) -> Iterator[_Rule]:
+    """Columns of the result that lie between 0 and a column of the case."""
+    for column, limit in limits.items():
+        yield _Rule(table, limit, values[column] - system.tables[table][limit], unit, allowed)
+        yield _Rule(table, f"negative {column}", -values[column], unit, allowed)
+
+
+def _levels(
+    system: System, table: str, stem: str, level: Floats, gain: Floats, kept: Any, unit: str, allowed: float
+) -> Iterator[_Rule]:
+    stores, rows = system.tables[table], system.on(table)
+    earlier = residuals.before(system, table, level, stores[f"{stem}_initial"])
+    yield _Rule(table, f"{stem} balance", np.abs(level - kept * earlier - gain), unit, allowed)
+    last = np.isin(np.arange(len(level)), rows.index[rows.chain().last])
+    yield _Rule(
+        table, f"{stem}_final", np.where(last, np.nan_to_num(stores[f"{stem}_final"]) - level, 0.0), unit, allowed
+    )
+
+
+def _rules_through_time(system: System, tables: Tables, mw: float) -> Iterator[_Rule]:
+    generators, p, count = system.generators, tables["generators"]["p"], system.count("generators")
+    earlier = np.append(
+        generators.p_initial[:count], np.where(system.active["generators"], p, np.nan)[: len(p) - count]
+    )
+    rise, hours = np.nan_to_num(p - earlier), system.hours[system.period_of("generators")]
+    yield _Rule("generators", "ramp_up", rise - generators.ramp_up * hours, "MW", mw)
+    yield _Rule("generators", "ramp_down", -rise - generators.ramp_down * hours, "MW", mw)
+    batteries, own, hours = system.batteries, tables["batteries"], system.hours[system.period_of("batteries")]
+    yield from _ranges(
+        system, "batteries", own, "MW", mw, charge="charge_max", discharge="discharge_max", spill="inflow"
+    )
+    yield from _ranges(system, "batteries", own, "MWh", mw, energy="energy_max")
+    gain = (
+        batteries.charge_efficiency * own["charge"]
+        - own["discharge"] / batteries.discharge_efficiency
+        + batteries.inflow
+        - own["spill"]
+    )
+    yield from _levels(
+        system, "batteries", "energy", own["energy"], hours * gain, (1 - batteries.standing_loss) ** hours, "MWh", mw
+    )
+    yield _Rule("batteries", "charge and discharge at once", np.minimum(own["charge"], own["discharge"]), "MW", mw)
+    yield _Rule("batteries", "out of service", own["charge"] + own["discharge"], "MW", mw)
+    yield from _ranges(system, "electrolysers", tables["electrolysers"], "MW", mw, p="p_max")
+
+
+def _stored_gas_rules(system: System, tables: Tables, flow_room: float) -> Iterator[_Rule]:
+    own, hours, rate = tables["gas_stores"], system.hours[system.period_of("gas_stores")], f"{system.gas_unit}/h"
+    room = flow_room * system.hours.max()
+    yield from _ranges(
+        system, "gas_stores", own, rate, flow_room, injection="injection_max", withdrawal="withdrawal_max"
+    )
+    yield from _ranges(system, "gas_stores", own, system.gas_unit, room, level="capacity")
+    yield from _levels(
+        system,
+        "gas_stores",
+        "level",
+        own["level"],
+        hours * (own["injection"] - own["withdrawal"]),
+        1.0,
+        system.gas_unit,
+        room,
+    )
+    yield _Rule("gas_stores", "out of service", own["injection"] + own["withdrawal"], rate, flow_room)
+    (held, initial), pipes = residuals.line_pack(system, tables), system.on("pipes")
+    last = np.isin(np.arange(len(held)), pipes.index[pipes.chain().last])
+    yield _Rule("pipes", "final line pack", np.where(last, np.nan_to_num(initial) - held, 0.0), system.gas_unit, room)
+    if "line_pack" in tables["pipes"].columns:
+        yield _Rule("pipes", "line pack", np.abs(tables["pipes"]["line_pack"] - held), system.gas_unit, room)
+    made = tables["electrolysers"]
+    yield _Rule(
+        "electrolysers",
+        "gas_per_mwh",
+        np.abs(made["gas"] - system.electrolysers.gas_per_mwh * made["p"]),
+        rate,
+        flow_room,
+    )
+
+
+def _limits(system: System, table: str, stem: str, values: Floats, unit: str, allowed: float) -> Iterator[_Rule]:
+    limits = getattr(system, table)
     yield _Rule(table, f"{stem}_min", limits[f"{stem}_min"] - values, unit, allowed)
     yield _Rule(table, f"{stem}_max", values - limits[f"{stem}_max"], unit, allowed)
 
@@ -65,66 +172,77 @@ def _unserved(table: str, unserved: Floats, demand: Floats, price: float | None,
     )
 
 
-def _power_rules(case: Case, tables: Tables, mva: float, relative: float) -> Iterator[_Rule]:
-    buses, generators, lines, branches = tables["buses"], tables["generators"], tables["dc_lines"], case.branches
-    stated, driven = residuals.stated_powers(tables["branches"]), residuals.ac_powers(case, tables)
-    imbalance = residuals.bus_imbalance(case, tables, *stated)
+def _power_rules(system: System, tables: Tables, mva: float, relative: float) -> Iterator[_Rule]:
+    buses, generators, lines, branches = tables["buses"], tables["generators"], tables["dc_lines"], system.branches
+    stated, driven = residuals.stated_powers(tables["branches"]), residuals.ac_powers(system, tables)
+    imbalance = residuals.bus_imbalance(system, tables, *stated)
     yield _Rule("buses", "active balance", np.abs(imbalance.real), "MW", mva)
     yield _Rule("buses", "reactive balance", np.abs(imbalance.imag), "MVAr", mva)
-    yield _Rule("buses", "AC balance", np.abs(residuals.bus_imbalance(case, tables, *driven)), "MVA", mva)
+    yield _Rule("buses", "AC balance", np.abs(residuals.bus_imbalance(system, tables, *driven)), "MVA", mva)
     yield _Rule("branches", "AC flow law", np.abs(np.subtract(stated, driven)).max(axis=0), "MVA", mva)
-    data, voltage = residuals.branch_data(case), residuals.voltages(case, tables)
+    data, voltage = residuals.branch_data(system), residuals.voltages(system, tables)
     apart = np.abs(voltage[data.start] / data.ratio - voltage[data.end]) * (data.impedance == 0)
     yield _Rule("branches", "equal voltages", apart, "pu", relative)
     yield _Rule("branches", "rating", np.abs(stated).max(axis=0) - branches.rating, "MVA", mva)
     across = buses["angle"][data.start] - buses["angle"][data.end]
-    yield from _limits(case, "branches", "angle", across, "degrees", np.degrees(relative))
-    yield from _limits(case, "buses", "v", buses["voltage"], "pu", relative)
-    yield _unserved("buses", buses["unserved"], case.buses.p_demand, case.unserved_power_price, "MW", mva)
-    yield from _limits(case, "generators", "p", generators["p"], "MW", mva)
-    yield from _limits(case, "generators", "q", generators["q"], "MVAr", mva)
-    yield from _limits(case, "dc_lines", "p", lines["p_from"], "MW", mva)
+    middle = np.clip(0.0, branches.angle_min, branches.angle_max)
+    across -= 360 * np.round((across - middle) / 360) * ((across < branches.angle_min) | (across > branches.angle_max))
+    yield from _limits(system, "branches", "angle", across, "degrees", np.degrees(relative))
+    yield from _limits(
+        system, "buses", "v", np.where(system.dead, system.buses.v_min, buses["voltage"]), "pu", relative
+    )
+    yield _unserved("buses", buses["unserved"], system.buses.p_demand, system.unserved_power_price, "MW", mva)
+    yield from _limits(system, "generators", "p", generators["p"], "MW", mva)
+    yield from _limits(system, "generators", "q", generators["q"], "MVAr", mva)
+    yield from _limits(system, "dc_lines", "p", lines["p_from"], "MW", mva)
     for end in ("q_from", "q_to"):
-        yield from _limits(case, "dc_lines", end, -lines[end], "MVAr", mva)
-    loss = case.dc_lines.loss_fixed + case.dc_lines.loss_fraction * lines["p_from"]
+        yield from _limits(system, "dc_lines", end, -lines[end], "MVAr", mva)
+    loss = residuals.dc_line_losses(system, lines)
     yield _Rule("dc_lines", "loss", np.abs(lines["p_from"] + lines["p_to"] - loss), "MW", mva)
     yield _Rule("generators", "out of service", np.hypot(generators["p"], generators["q"]), "MVA", mva)
     for name in ("branches", "dc_lines"):
         yield _Rule(name, "out of service", np.abs(residuals.stated_powers(tables[name])).max(axis=0), "MVA", mva)
 
 
-def _gas_rules(case: Case, tables: Tables, relative: float, has_power: bool) -> Iterator[_Rule]:
-    nodes, supply, rate = tables["gas_nodes"], tables["wells"]["supply"], f"{case.gas_unit}/h"
-    flow_room = relative * (max(np.nansum(np.abs(supply)), np.abs(case.gas_nodes.demand).sum()) or 1.0)
-    pressure_room = relative * residuals.highest_pressure(case, tables)
-    yield _Rule("gas_nodes", "balance", np.abs(residuals.node_imbalance(case, tables)), rate, flow_room)
-    yield _Rule("pipes", "Weymouth law", residuals.weymouth_gaps(case, tables), "of pressure_max²", relative)
-    yield from _limits(case, "gas_nodes", "pressure", nodes["pressure"], case.pressure_unit, pressure_room)
-    yield _unserved("gas_nodes", nodes["unserved"], case.gas_nodes.demand, case.unserved_gas_price, rate, flow_room)
-    yield from _limits(case, "wells", "supply", supply, rate, flow_room)
+def _gas_rules(system: System, tables: Tables, relative: float, has_power: bool) -> Iterator[_Rule]:
+    nodes, supply, rate = tables["gas_nodes"], tables["wells"]["supply"], f"{system.gas_unit}/h"
+    # Where next to nothing is traded, the scale is what could be, or the tolerance would be one of rounding noise.
+    traded = max(np.nansum(np.abs(supply)), np.abs(system.gas_nodes.demand).sum()) / len(system.hours)
+    possible = min(
+        typical(system.wells.supply_max),
+        typical(weymouth_constants(system) * residuals.highest_pressure(system, tables), np.inf),
+    )
+    flow_room = relative * (traded if traded > 1e-3 * possible else possible)
+    yield from _stored_gas_rules(system, tables, flow_room)
+    pressure_room = relative * residuals.highest_pressure(system, tables)
+    yield _Rule("gas_nodes", "balance", np.abs(residuals.node_imbalance(system, tables)), rate, flow_room)
+    yield _Rule("pipes", "Weymouth law", residuals.weymouth_gaps(system, tables), "of pressure_max²", relative)
+    yield from _limits(system, "gas_nodes", "pressure", nodes["pressure"], system.pressure_unit, pressure_room)
+    yield _unserved("gas_nodes", nodes["unserved"], system.gas_nodes.demand, system.unserved_gas_price, rate, flow_room)
+    yield from _limits(system, "wells", "supply", supply, rate, flow_room)
     yield _Rule("wells", "out of service", np.abs(supply), rate, flow_room)
     for name in ("pipes", *LINK_TABLES):
         size = np.abs(tables[name]["flow"])
-        yield _Rule(name, "flow_max", size - getattr(case, name).flow_max, rate, flow_room)
+        yield _Rule(name, "flow_max", size - getattr(system, name).flow_max, rate, flow_room)
         yield _Rule(name, "out of service", size, rate, flow_room)
     for name in LINK_TABLES:
-        yield from _link_rules(case, tables, name, flow_room, pressure_room)
+        yield from _link_rules(system, tables, name, flow_room, pressure_room)
     if has_power:
-        output = tables["generators"]["p"][case._topology.rows["gas_units", "generator"]]
+        output = tables["generators"]["p"][system.rows["gas_units", "generator"]]
         yield _Rule(
             "gas_units",
             "heat rate",
-            np.abs(tables["gas_units"]["burn"] - case.gas_units.heat_rate * output),
+            np.abs(tables["gas_units"]["burn"] - system.gas_units.heat_rate * output),
             rate,
             flow_room,
         )
 
 
-def _link_rules(case: Case, tables: Tables, name: str, flow_room: float, pressure_room: float) -> Iterator[_Rule]:
-    links, result, rate = getattr(case, name), tables[name], f"{case.gas_unit}/h"
-    start, end = residuals.end_pressures(case, tables, name)
+def _link_rules(system: System, tables: Tables, name: str, flow_room: float, pressure_room: float) -> Iterator[_Rule]:
+    links, result, rate = getattr(system, name), tables[name], f"{system.gas_unit}/h"
+    start, end = residuals.end_pressures(system, tables, name)
     if name == "valves":
-        yield _Rule(name, "equal pressures", np.abs(start - end), case.pressure_unit, pressure_room)
+        yield _Rule(name, "equal pressures", np.abs(start - end), system.pressure_unit, pressure_room)
         yield _Rule(name, "direction", -result["flow"] * ~links.two_way, rate, flow_room)
         return
     two_way = links.two_way if name == "compressors" else np.zeros(len(links), bool)
@@ -132,9 +250,9 @@ def _link_rules(case: Case, tables: Tables, name: str, flow_room: float, pressur
     working, inlet, outlet = ~back | two_way, np.where(back, end, start), np.where(back, start, end)
     yield _Rule(name, "direction", np.where(back, 1, -1) * result["flow"], rate, flow_room)
     highest = np.minimum(np.where(working, links.ratio_max, 1.0), 1e100)
-    yield _Rule(name, "ratio_max", outlet - highest * (inlet + pressure_room), case.pressure_unit, pressure_room)
+    yield _Rule(name, "ratio_max", outlet - highest * (inlet + pressure_room), system.pressure_unit, pressure_room)
     yield _Rule(
-        name, "ratio_min", np.where(working, links.ratio_min, 1.0) * inlet - outlet, case.pressure_unit, pressure_room
+        name, "ratio_min", np.where(working, links.ratio_min, 1.0) * inlet - outlet, system.pressure_unit, pressure_room
     )
     if name == "compressors":
         yield _Rule(

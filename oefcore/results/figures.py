@@ -13,7 +13,8 @@ from oefcore.errors import CaseError, require
 from oefcore.formats.stamps import stamp
 from oefcore.formats.text import user_path
 from oefcore.formats.writer import staged_file
-from oefcore.results.result import Result, subject_of
+from oefcore.results.folder import subject_of
+from oefcore.results.result import Result
 
 Target = str | os.PathLike[str] | None
 _STYLE = {

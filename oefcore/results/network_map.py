@@ -7,10 +7,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from oefcore.arrays import Flags, Floats, Indices
-from oefcore.case.case import Case
+from oefcore.case.case import Case, system_of
 from oefcore.errors import CaseError, require
 from oefcore.results.figures import Target, drawing, require_answer, short
 from oefcore.results.result import Result
+from oefcore.tables.system import System
 
 _MOST_NODES = 3000
 _INCHES_PER_STEP = 0.72
@@ -23,18 +24,18 @@ _ARCS = {"pipes": ("-", 1.2), "compressors": ("-", 3.5), "valves": (":", 1.2), "
 def plot_network(case: Case, result: Result, path: Target = None) -> Any:
     """A panel per market. Colour is the price; each node shows its id over its pressure; red marks a limit reached."""
     require_answer(result, "gas_nodes")
-    if not np.array_equal(case.gas_nodes.id, result.gas_nodes.id):
+    system = system_of(case)
+    if not np.array_equal(system.gas_nodes.id, result.gas_nodes.id):
         raise CaseError("the result's gas nodes are not those of the case")
-    topology = case._topology
-    active = topology.active["gas_nodes"]
+    active = system.active["gas_nodes"]
     if active.sum() > _MOST_NODES:
         raise CaseError(f"a map of more than {_MOST_NODES} gas nodes would not be legible")
     start, end = (
-        np.concatenate([topology.rows[name, side][topology.active[name]] for name in _ARCS])
+        np.concatenate([system.rows[name, side][system.active[name]] for name in _ARCS])
         for side in ("from_node", "to_node")
     )
     places = _arranged(
-        [np.flatnonzero(active & (topology.market == label)) for label in np.unique(topology.market[active])],
+        [np.flatnonzero(active & (system.market == label)) for label in np.unique(system.market[active])],
         start,
         end,
         len(active),
@@ -46,12 +47,12 @@ def plot_network(case: Case, result: Result, path: Target = None) -> Any:
         axes = figure.subplots()
         axes.set(xlim=(-0.6, size[0] - 0.6), ylim=(-0.6, size[1] - 0.6), aspect="equal")
         axes.set_axis_off()
-        axes.set_title(f"{result.case}: node id over pressure ({case.pressure_unit})")
+        axes.set_title(f"{result.case}: node id over pressure ({system.pressure_unit})")
         for name in _ARCS:
-            _draw_arcs(axes, case, result, name, places)
-        dots = _draw_nodes(axes, case, result, places, active)
-        figure.colorbar(dots, ax=axes, label=f"Gas price (per {case.gas_unit})", fraction=0.03, shrink=0.7, pad=0.01)
-        figure.legend(handles=_legend(case), loc="outside lower center", ncols=4)
+            _draw_arcs(axes, system, result, name, places)
+        dots = _draw_nodes(axes, system, result, places, active)
+        figure.colorbar(dots, ax=axes, label=f"Gas price (per {system.gas_unit})", fraction=0.03, shrink=0.7, pad=0.01)
+        figure.legend(handles=_legend(system), loc="outside lower center", ncols=4)
     return figure
 
 
@@ -89,8 +90,8 @@ def _layout(graph: Any) -> Floats:
     return points - points.min(axis=0)
 
 
-def _draw_arcs(axes: Any, case: Case, result: Result, name: str, places: Floats) -> None:
-    table, found, rows = getattr(case, name), getattr(result, name), case._topology.rows
+def _draw_arcs(axes: Any, system: System, result: Result, name: str, places: Floats) -> None:
+    table, found, rows = getattr(system, name), getattr(result, name), system.rows
     binding = np.abs(found.flow) >= table.flow_max * (1 - _NEAR)
     if name == "pipes":
         binding |= found.throttle != 0
@@ -98,15 +99,15 @@ def _draw_arcs(axes: Any, case: Case, result: Result, name: str, places: Floats)
         binding |= found.ratio >= table.ratio_max * (1 - _NEAR)
     style, width = _ARCS[name]
     idle = np.abs(found.flow) <= _NEAR * result.wells.supply.sum()
-    for k in np.flatnonzero(case._topology.active[name]):
+    for k in np.flatnonzero(system.active[name]):
         ends = places[[rows[name, "from_node"][k], rows[name, "to_node"][k]]][:: -1 if found.flow[k] < 0 else 1]
         arrow = {"arrowstyle": "-" if idle[k] else "-|>", "linestyle": style, "linewidth": width, "mutation_scale": 11}
         gap = {"shrinkA": _NODE_POINTS / 2, "shrinkB": _NODE_POINTS / 2, "color": _BINDING if binding[k] else _PLAIN}
         axes.annotate("", ends[1], ends[0], arrowprops={**arrow, **gap}, zorder=1)
 
 
-def _draw_nodes(axes: Any, case: Case, result: Result, places: Floats, active: Flags) -> Any:
-    matplotlib, nodes, rows = require("matplotlib", "plot"), result.gas_nodes, case._topology.rows
+def _draw_nodes(axes: Any, system: System, result: Result, places: Floats, active: Flags) -> Any:
+    matplotlib, nodes, rows = require("matplotlib", "plot"), result.gas_nodes, system.rows
     prices = nodes.price[np.isfinite(nodes.price)]
     low, high = (prices.min(), prices.max()) if len(prices) else (0.0, 1.0)
     margin = 0.01 * abs(high) + 1e-6 if high - low < 1e-3 * abs(high) + 1e-9 else 0.0
@@ -117,17 +118,17 @@ def _draw_nodes(axes: Any, case: Case, result: Result, places: Floats, active: F
     style = {"cmap": colours, "vmin": low - margin, "vmax": high + margin, "plotnonfinite": True, "edgecolors": _PLAIN}
     dots = axes.scatter(*places[active].T, _NODE_POINTS**2, nodes.price[active], linewidths=0.8, zorder=2, **style)
     at_max, at_min = (
-        nodes.pressure >= case.gas_nodes.pressure_max * (1 - _NEAR),
-        nodes.pressure <= case.gas_nodes.pressure_min * (1 + _NEAR),
+        nodes.pressure >= system.gas_nodes.pressure_max * (1 - _NEAR),
+        nodes.pressure <= system.gas_nodes.pressure_min * (1 + _NEAR),
     )
-    wells, well_rows = case._topology.active["wells"], rows["wells", "node"]
-    full = wells & (result.wells.supply >= case.wells.supply_max * (1 - _NEAR))
+    wells, well_rows = system.active["wells"], rows["wells", "node"]
+    full = wells & (result.wells.supply >= system.wells.supply_max * (1 - _NEAR))
     for chosen, (dx, dy), marker, colour in (
         (np.flatnonzero(at_max), (0, 0.33), "^", _BINDING),
         (np.flatnonzero(at_min), (0, -0.33), "v", _BINDING),
         (well_rows[wells & ~full], (-0.26, 0.24), "s", "black"),
         (well_rows[full], (-0.26, 0.24), "s", _BINDING),
-        (rows["gas_units", "node"][case._topology.active["gas_units"]], (0.26, 0.24), "D", "tab:orange"),
+        (rows["gas_units", "node"][system.active["gas_units"]], (0.26, 0.24), "D", "tab:orange"),
     ):
         axes.scatter(places[chosen, 0] + dx, places[chosen, 1] + dy, 42, colour, marker=marker, zorder=3, linewidths=0)
     for k in np.flatnonzero(active):
@@ -139,12 +140,12 @@ def _draw_nodes(axes: Any, case: Case, result: Result, places: Floats, active: F
     return dots
 
 
-def _legend(case: Case) -> list[Any]:
+def _legend(system: System) -> list[Any]:
     line = require("matplotlib.lines", "plot").Line2D
     arcs = [
         line([], [], color=_PLAIN, linestyle=style, linewidth=width, label=name[:-1])
         for name, (style, width) in _ARCS.items()
-        if len(getattr(case, name))
+        if len(getattr(system, name))
     ]
     marks = (
         ("s", "black", "well"),

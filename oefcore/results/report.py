@@ -3,16 +3,26 @@
 import textwrap
 from typing import Any
 
-from oefcore.case.table import Table
+import numpy as np
+
+from oefcore.elements import LAYOUTS
+from oefcore.tables.table import Table
 
 _MOST_UNITS = 12
+_MOST_LIMITS = 5
 
 
-def report(summary: dict[str, Any], units: Table) -> str:
-    how = ", ".join(f"{name} {summary[name]}" for name in ("network", "pricing", "method", "solver") if summary[name])
+def report(summary: dict[str, Any], units: Table, limits: Table, periods: Table) -> str:
+    how = ", ".join(
+        f"{name} {summary[name]}" for name in ("network", "pricing", "gas", "method", "solver") if summary[name]
+    )
     lines = [f"{summary['case']}: {summary['status']} in {summary['seconds']:.2f} s ({how})"]
     for name, label, form in (
-        ("objective", "objective", "{:,.2f} per hour"),
+        (
+            "objective",
+            "objective",
+            "{:,.2f} " + (f"over {periods.hours.sum():g} hours" if len(periods) else "per hour"),
+        ),
         ("bound", "bound", "{:,.2f}"),
         ("gap", "gap", "{:.1e}"),
         ("generation_cost", "generation cost", "{:,.2f}"),
@@ -25,13 +35,28 @@ def report(summary: dict[str, Any], units: Table) -> str:
     ):
         if summary[name] or (summary[name] == 0 and not name.endswith(("cost", "payment"))):
             lines.append(f"  {label:<16} {form.format(summary[name], **summary)}")
-    if 0 < len(units) <= _MOST_UNITS:
+    if 0 < len(units) <= _MOST_UNITS and not len(periods):
         lines.append(f"  {'gas unit':<10} {'MW':>10} {'price/' + summary['gas_unit']:>14}")
         lines += [
             f"  {name!s:<10} {p:>10.2f} {price:>14.4f}"
             for name, p, price in zip(units.generator, units.p, units.price, strict=True)
         ]
     elif len(units):
-        prices = f"{units.price.min():.4f} to {units.price.max():.4f} per {summary['gas_unit']}"
-        lines.append(f"  {len(units)} gas units make {units.p.sum():,.1f} MW, at {prices}")
+        prices = f"{np.fmin.reduce(units.price):.4f} to {np.fmax.reduce(units.price):.4f} per {summary['gas_unit']}"
+        hours = periods.hours if len(periods) else np.ones(1)
+        made = f"{units.p.reshape(len(hours), -1).sum(axis=1) @ hours:,.1f} {'MWh' if len(periods) else 'MW'}"
+        lines.append(f"  {len(units) // len(hours)} gas units make {made}, at {prices}")
+    lines += _dearest(limits)
     return "\n".join([*lines, *textwrap.wrap(summary["message"], 110, initial_indent="  ", subsequent_indent="  ")])
+
+
+def _dearest(limits: Table) -> list[str]:
+    rows = [row for row in np.argsort(-limits.price, kind="stable")[:_MOST_LIMITS] if limits.price[row] >= 0.005]
+    lines = [f"  {f'dearest of {len(limits)} binding limits':<52} {'value':>10} {'saves per unit, hourly':>23}"] * bool(
+        rows
+    )
+    for row in rows:
+        when = f" in period {limits['period'][row]}" if "period" in limits.columns else ""
+        name = f"{LAYOUTS[limits['table'][row]].element} {limits.id[row]}{when}, {limits.limit[row]}"
+        lines.append(f"  {name:<52} {limits.value[row]:>10.6g} {limits.price[row]:>23,.2f}")
+    return lines

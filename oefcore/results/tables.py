@@ -1,31 +1,49 @@
-"""From scaled solutions to tables in the case's order, ids and units."""
+"""From scaled solutions to columns in the case's order, ids and units, by period and then by element."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
-from oefcore.arrays import Array, Floats, Indices
-from oefcore.case.case import Case
-from oefcore.case.schema import LAYOUTS, LINK_TABLES
-from oefcore.methods.dispatch import Dispatch
-from oefcore.methods.outcome import MarketOutcome
-from oefcore.models.grid import Grid
-from oefcore.models.power import branch_angles, branch_flows
-from oefcore.results.result import COLUMNS
+from oefcore.arrays import Array, Floats, Indices, joined, sum_at
+from oefcore.elements import KINDS, LINK_TABLES, POWER_TABLES, TRADE_TABLES
+from oefcore.elements.kind import Values
+from oefcore.elements.offer import Injections
+from oefcore.elements.pipes import weymouth_constants
+from oefcore.methods.outcome import GridOutcome, MarketOutcome, Outcome
+from oefcore.models.gas import cost_of
+from oefcore.models.power import branch_flows, branch_loading, fitted_angles, series_angles
+from oefcore.operations.prices import LimitPrices
+from oefcore.results.columns import ELEMENT_TABLES
+from oefcore.tables.system import System
 
 Columns = dict[str, dict[str, Array]]
-_NO_VALUE_WHEN_OFF = ("voltage", "angle", "price", "pressure", "ratio")
 
 
-def blank_tables(case: Case, names: list[str]) -> Columns:
+def columns_of(system: System, outcome: Outcome, exact_angles: bool) -> Columns:
+    tables = blank_tables(system, [name for name in ELEMENT_TABLES if outcome.power or name not in POWER_TABLES])
+    if outcome.power:
+        _fill_power(tables, system, outcome.power, exact_angles)
+    if outcome.markets:
+        offer = outcome.markets[0].net.offer
+        supply = np.zeros(len(offer.cost))
+        for market in outcome.markets:
+            supply[market.net.sources.place] = market.delivery.flow.supply
+            _fill_network(tables, system, market)
+        _fill_elements(tables, system, offer, supply, "supply")
+        _fill_trades(tables, system, outcome.markets)
+    return tables
+
+
+def blank_tables(system: System, names: list[str]) -> Columns:
     """Every element as if out of service: no flow, and no voltage, pressure or price."""
     tables: Columns = {}
     for name in names:
-        key, (_, *columns) = LAYOUTS[name].key, COLUMNS[name]
-        ids = getattr(case, name)[key]
-        tables[name] = {key: ids, **{c: np.full(len(ids), np.nan if c in _NO_VALUE_WHEN_OFF else 0.0) for c in columns}}
+        kind, ids = KINDS[name], system.tables[name][KINDS[name].layout.key]
+        tables[name] = {
+            kind.layout.key: ids,
+            **{output.name: np.full(len(ids), output.idle) for output in kind.outputs},
+        }
     return tables
 
 
@@ -34,66 +52,136 @@ def _put(table: dict[str, Array], rows: Indices, **columns: Any) -> None:
         table[name][rows] = values + 0.0  # no negative zeros
 
 
-def fill_power(tables: Columns, case: Case, grid: Grid, dispatch: Dispatch) -> None:
-    x, v, base = dispatch.solution.x, dispatch.power, grid.base
-    sizes = [len(grid.generator_rows)] * 2 + [len(grid.dc_line_rows)] * 3
-    p, q, flow, q_from, q_to, unserved = np.split(dispatch.injections * base, np.cumsum(sizes))
-    reactive = float(len(v.u) > 0)
-    angle = x[v.theta] if len(v.theta) else _fitted_angles(grid, branch_angles(grid, v, x, exact=False))
-    voltage = np.sqrt(x[v.u]) if reactive else 1.0
-    _put(
-        tables["buses"],
-        grid.bus_rows,
-        voltage=voltage,
-        angle=np.degrees(angle),
-        price=dispatch.solution.duals[v.p_balance] / base,
+def _fill_elements(tables: Columns, system: System, offer: Injections, x: Floats, hook: str) -> None:
+    for name, kind in KINDS.items():
+        if getattr(kind, hook) and kind.outputs and not kind.trade and len(rows := system.on(name)):
+
+            def value(variable: str, name: str = name, on: Indices = rows.index) -> Floats:
+                return offer.read(name, variable, x, len(system.tables[name]))[on]
+
+            own = {output.name: value(output.name) for output in kind.outputs if (name, output.name) in offer.groups}
+            _put(tables[name], rows.index, **(own | (kind.report(rows, value) if kind.report else {})))
+
+
+def _fill_power(tables: Columns, system: System, outcome: GridOutcome, exact_angles: bool) -> None:
+    grid, x, v = outcome.grid, outcome.dispatch.solution.x, outcome.dispatch.power
+    injections, feeds = outcome.dispatch.injections, grid.injections.feeds
+    if not len(v.u):
+        injections[np.setdiff1d(feeds["reactive"][1], feeds["active"][1])] = 0.0
+    _fill_elements(tables, system, grid.injections, injections, "dispatch")
+    # The angles in the soc model's own loop rows take every voltage for 1 pu.
+    angle = x[v.theta] if exact_angles else fitted_angles(grid, series_angles(grid, v, x))
+    voltage = (np.sqrt(x[v.u]) if len(v.u) else 1.0) * ~grid.is_dead
+    _put(tables["buses"], grid.buses.index, voltage=voltage, angle=np.degrees(angle), price=outcome.prices)
+    flows = dict(
+        zip(("p_from", "q_from", "p_to", "q_to"), np.multiply(branch_flows(grid, v, x), grid.base), strict=True)
     )
-    _put(tables["buses"], grid.bus_rows[grid.shed_buses], unserved=unserved)
-    _put(tables["generators"], grid.generator_rows, p=p, q=q * reactive)
-    flows = (values * base for values in branch_flows(grid, v, x))
-    _put(tables["branches"], grid.branch_rows, **dict(zip(COLUMNS["branches"][1:], flows, strict=True)))
-    lines, on = case.dc_lines, grid.dc_line_rows
-    delivered = flow * (1 - lines.loss_fraction[on]) - lines.loss_fixed[on]
-    _put(tables["dc_lines"], on, p_from=flow, q_from=-q_from * reactive, p_to=-delivered, q_to=-q_to * reactive)
+    _put(tables["branches"], grid.branches.index, **flows, loading=branch_loading(grid, v, x))
 
 
-def _fitted_angles(grid: Grid, across: Floats) -> Floats:
-    """The relaxed model has no bus angles: these fit its branches' best, and exactly on a radial grid."""
-    count = grid.branch_count
-    entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), np.concatenate([grid.start, grid.end]))
-    incidence = sparse.csc_array(entries, shape=(count, grid.bus_count))[:, ~grid.is_reference]
-    weighted = sparse.diags_array(1 / np.where((grid.r == 0) & (grid.x == 0), 1e-6, grid.z)) @ incidence
-    angles = np.zeros(grid.bus_count)
-    if count:
-        angles[~grid.is_reference] = spsolve(sparse.csc_array(incidence.T @ weighted), weighted.T @ across)
-    return angles
-
-
-def fill_gas(tables: Columns, case: Case, market: MarketOutcome) -> None:
-    net, exact = market.net, market.exact
-    sources, pipes, links, units = net.sources, net.pipes, net.links, net.units
-    unit, pressure = net.nodes.flow_unit[0], np.sqrt(exact.u) * net.nodes.pressure_unit
-    prices, wells = market.prices * net.price_unit, sources.row >= 0
-    _put(tables["gas_nodes"], net.nodes.row, pressure=pressure, price=prices)
-    _put(tables["gas_nodes"], net.nodes.row[sources.node[~wells]], unserved=exact.supply[~wells] * unit)
-    _put(tables["wells"], sources.row[wells], supply=exact.supply[wells] * unit)
-    arriving = np.sqrt(np.maximum(exact.u[pipes.end] + exact.errors(net), 0.0)) * net.nodes.pressure_unit[0]
-    flow = exact.flow * pipes.sign * unit
-    _put(tables["pipes"], pipes.row, flow=flow, direction=pipes.sign, throttle=arriving - pressure[pipes.end])
+def _fill_network(tables: Columns, system: System, market: MarketOutcome) -> None:
+    net, flow = market.delivery
+    nodes, pipes, links = net.nodes, net.pipes, net.links
+    pressure, prices = np.sqrt(flow.u) * nodes.pressure_unit, market.prices * net.price_unit
+    if (shedding := system.unserved_gas_price) is not None:  # one more unit of demand may be shed too
+        prices = np.where(nodes.demand >= 0, np.minimum(prices, shedding), prices)
+    _put(tables["gas_nodes"], nodes.row, pressure=pressure, price=np.where(np.isfinite(prices), prices, np.nan))
+    arriving = np.sqrt(np.maximum(flow.u[pipes.end] + flow.errors(net), 0.0)) * nodes.pressure_unit[0]
+    held = system.pipes.line_pack[pipes.row] * (pressure[pipes.start] + pressure[pipes.end]) / 2
+    carried = flow.flow * pipes.sign * nodes.flow_unit[pipes.start]
+    direction = (
+        market.net.pipes.sign if market.cleared is not flow else np.where(flow.flow < -1e-7, -pipes.sign, pipes.sign)
+    )
+    _put(
+        tables["pipes"],
+        pipes.row,
+        flow=carried,
+        direction=direction,
+        throttle=arriving - pressure[pipes.end],
+        line_pack=held,
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = pressure[links.end] / pressure[links.start]
-    taken = exact.link_flow * unit
+    taken = flow.link_flow * nodes.flow_unit[links.start]
     values = {"flow": taken * links.sign, "ratio": ratio, "fuel": taken * (1 - links.gain), "direction": links.sign}
     for k, name in enumerate(LINK_TABLES):
         own = links.table == k
-        _put(tables[name], links.row[own], **{column: values[column][own] for column in COLUMNS[name][1:]})
-    burn, price = exact.burn * unit, prices[units.node]
-    payment = np.where(burn == 0, 0.0, burn * price)
-    _put(
-        tables["gas_units"],
-        units.row,
-        p=burn / case.gas_units.heat_rate[units.row],
-        burn=burn,
-        price=price,
-        payment=payment,
+        _put(tables[name], links.row[own], **{output.name: values[output.name][own] for output in KINDS[name].outputs})
+
+
+def _trades(markets: Sequence[MarketOutcome]) -> dict[str, Array]:
+    """In the order of the whole network's."""
+    nets = [market.net for market in markets]
+    order = np.argsort(joined([net.units.place for net in nets], int))
+    bought = joined([m.delivery.flow.burn * m.net.nodes.flow_unit[m.net.units.node] for m in markets])[order]
+    price = joined([m.prices[m.net.units.node] * m.net.price_unit for m in markets])[order]
+    price = np.where(np.isfinite(price), price, np.nan)
+    table = joined([net.units.table for net in nets], int)[order]
+    return {"table": table, "bought": bought, "price": price, "paid": np.nan_to_num(bought * price)}
+
+
+def _fill_trades(tables: Columns, system: System, markets: Sequence[MarketOutcome]) -> None:
+    trades = _trades(markets)
+    for k, name in enumerate(TRADE_TABLES):
+        own = {key: values[trades["table"] == k] for key, values in trades.items()}
+        value: Values = own.__getitem__
+        if len(rows := system.on(name)) and (report := KINDS[name].report):
+            _put(tables[name], rows.index, **report(rows, value))
+
+
+def costs_by_period(system: System, outcome: Outcome, tables: Columns, pricing: str) -> dict[str, Floats]:
+    """In money per hour."""
+    count = len(system.hours)
+    wells, unserved_gas, extra, dispatch, non_fuel, unserved_power, payment = np.zeros((7, count))
+
+    def summed(table: str, rates: Floats) -> Floats:
+        return sum_at(system.period_of(table), rates, count)
+
+    for market in outcome.markets:
+        net = market.net
+        period, shed = net.offer.period[net.sources.place], np.zeros(len(net.offer.cost), bool)
+        if group := net.offer.groups.get(("gas_nodes", "unserved")):
+            shed[group.columns] = True
+        cleared, shed = cost_of(net, market.cleared.supply), shed[net.sources.place]
+        for total, money in (
+            (wells, cleared * ~shed),
+            (unserved_gas, cleared * shed),
+            (extra, cost_of(net, market.delivery.flow.supply) - cleared),
+        ):
+            total += sum_at(period, money, count) / system.hours
+    if outcome.markets:
+        periods = joined([system.on(name).period for name in TRADE_TABLES], int)
+        payment = sum_at(periods, _trades(outcome.markets)["paid"], count)
+    if outcome.power:
+        dispatch = outcome.power.grid.injections.costs(outcome.power.dispatch.injections, count) / system.hours
+        non_fuel = summed("gas_units", tables["gas_units"]["p"] * system.gas_units.non_fuel_cost)
+        unserved_power = summed("buses", tables["buses"]["unserved"]) * (system.unserved_power_price or 0.0)
+    pays_market = bool(outcome.power) and pricing == "market"
+    return {
+        "objective": dispatch + (payment if pays_market else wells + unserved_gas),
+        "generation_cost": dispatch - non_fuel - unserved_power,
+        "gas_payment": payment,
+        "well_cost": wells,
+        "extra_well_cost": extra,
+        "non_fuel_cost": non_fuel,
+        "unserved_cost": unserved_power + (0.0 if pays_market else unserved_gas),
+    }
+
+
+def limit_columns(system: System, limits: Sequence[LimitPrices]) -> dict[str, Array]:
+    """With `period` as a position."""
+    parts: list[tuple[Any, ...]] = [(np.empty(0, int), *[np.empty(0, str)] * 3, np.empty(0), np.empty(0))]
+    for table, column, rows, saving in limits:
+        period, data = system.period_of(table)[rows], system.tables[table]
+        values = weymouth_constants(system) if column == "weymouth" else data[column]
+        names = np.full(len(rows), table), data[system.layouts[table].key][rows].astype(str), np.full(len(rows), column)
+        parts.append((period, *names, values[rows].astype(float), saving / system.hours[period] + 0.0))
+    columns = dict(
+        zip(
+            ("period", "table", "id", "limit", "value", "price"),
+            map(np.concatenate, zip(*parts, strict=True)),
+            strict=True,
+        )
     )
+    order = np.lexsort((-columns["price"].astype(np.float32), columns["period"]))
+    return {name: values[order] for name, values in columns.items()}

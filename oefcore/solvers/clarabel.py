@@ -9,7 +9,8 @@ import clarabel
 import numpy as np
 
 from oefcore.arrays import Array, Floats, Indices
-from oefcore.conic.certificate import box_minimisers, certify, proves_infeasible
+from oefcore.clock import Clock
+from oefcore.conic.certificate import box_minimisers, certify, cost_scale, inaccuracy, proves_infeasible
 from oefcore.conic.kernels import live_rows, standard_form
 from oefcore.conic.program import HEAD, NONNEGATIVE, ZERO, ConeProgram, Solution, Status
 from oefcore.solvers.base import Accuracy
@@ -29,6 +30,8 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
     {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9, "equilibrate_enable": False},
 )
 
+_WORTH_A_CALLBACK = 200_000  # nonzeros; it waits for the interpreter lock in each iteration
+
 
 @dataclass(frozen=True)
 class _Reduced:
@@ -39,7 +42,8 @@ class _Reduced:
     cost_scale: float
 
 
-def solve(program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL) -> Solution:
+def solve(program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL, clock: Clock | None = None) -> Solution:
+    """A `clock` that stops ends the solve after its next iteration."""
     reduced = _presolve(program)
     if isinstance(reduced, Status):
         return Solution(reduced, bound=np.inf if reduced is Status.INFEASIBLE else -np.inf)
@@ -47,29 +51,26 @@ def solve(program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL) -> Solutio
         return certify(program, Status.SOLVED, reduced.x, np.zeros(len(program.offset)))
     best, verdicts = Solution(Status.FAILED), []
     for attempt in _ATTEMPTS[accuracy is Accuracy.PRICES :]:
-        solution = _attempt(program, reduced, accuracy, attempt)
+        solution = _attempt(program, reduced, accuracy, attempt, clock)
+        if clock and clock.stopped and not solution.usable:
+            return Solution(Status.STOPPED)
         verdicts.append(solution.status)
         if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             # On badly scaled data Clarabel can claim either falsely. So it takes our proof, or a second attempt.
             if not best.usable and (solution.bound == np.inf or verdicts.count(solution.status) > 1):
                 return Solution(solution.status, bound=np.inf if solution.status is Status.INFEASIBLE else -np.inf)
-        elif _error(solution, reduced) < (
+        elif inaccuracy(solution, reduced.cost_scale) < (
             1e-6 if solution.status is Status.SOLVED else 10 * max(accuracy.value, 1e-10)
         ):
             return solution
-        elif _error(solution, reduced) <= _error(best, reduced):
+        elif inaccuracy(solution, reduced.cost_scale) <= inaccuracy(best, reduced.cost_scale):
             best = solution
     return best
 
 
-def _error(solution: Solution, reduced: _Reduced) -> float:
-    if not solution.usable:
-        return np.inf
-    gap = abs(solution.objective - solution.bound) / max(abs(solution.objective), reduced.cost_scale)
-    return max(solution.violation, gap / 10)
-
-
-def _attempt(program: ConeProgram, reduced: _Reduced, accuracy: Accuracy, changes: dict[str, Any]) -> Solution:
+def _attempt(
+    program: ConeProgram, reduced: _Reduced, accuracy: Accuracy, changes: dict[str, Any], clock: Clock | None
+) -> Solution:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.presolve_enable = settings.chordal_decomposition_enable = False
@@ -78,7 +79,10 @@ def _attempt(program: ConeProgram, reduced: _Reduced, accuracy: Accuracy, change
     settings.tol_gap_abs = settings.tol_gap_rel = accuracy.value
     for name, value in changes.items():
         setattr(settings, name, value)
-    found = clarabel.DefaultSolver(*reduced.arguments, settings).solve()
+    solver = clarabel.DefaultSolver(*reduced.arguments, settings)
+    if clock and len(program.data) > _WORTH_A_CALLBACK:
+        solver.set_termination_callback(lambda _: clock.stopped)
+    found = solver.solve()
     status = _STATUSES.get(str(found.status), Status.FAILED)
     x, duals = reduced.x.copy(), np.zeros(len(program.offset))
     x[reduced.columns] = found.x
@@ -108,9 +112,7 @@ def _presolve(program: ConeProgram) -> _Reduced | Status:
         clarabel.NonnegativeConeT(len(right) - len(groups[0]) - len(groups[1])),
     ]
     cost, quadratic = program.cost[columns], program.quadratic[columns]
-    sizes = np.abs(cost) + quadratic
-    scale = float(np.exp(np.log(sizes[sizes > 0]).mean())) if sizes.any() else 1.0
-    scale = max(scale, 1e-3 * sizes.max(initial=0.0))
+    scale = cost_scale(cost, quadratic)
     squared = np.flatnonzero(quadratic)
     diagonal = np.concatenate([[0], np.cumsum(quadratic != 0)]), squared, quadratic[squared] / scale
     arguments = (

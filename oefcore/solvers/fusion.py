@@ -1,18 +1,22 @@
 """The MOSEK back end: each block of a cone program goes to Fusion whole, as one matrix and one constraint."""
 
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from oefcore.arrays import Floats
-from oefcore.conic.certificate import certify
+from oefcore.clock import Clock
+from oefcore.conic.certificate import certify, cost_scale, inaccuracy
 from oefcore.conic.epigraph import with_linear_objective
+from oefcore.conic.packing import pack
 from oefcore.conic.program import HEAD, ZERO, ConeProgram, Solution, Status
 from oefcore.errors import require
 from oefcore.solvers.base import Accuracy
+from oefcore.solvers.licence import LicenceError, refusal
 
 FILE_SUFFIXES = (".ptf", ".cbf", ".task")
 _STATUSES = {
@@ -24,20 +28,10 @@ _STATUSES = {
 }
 
 
-@cache
-def licence_problem() -> str:
-    """Why MOSEK cannot solve here, or an empty string. Decided once, by solving an empty task."""
-    try:
-        import mosek
-    except ImportError:
-        return "it is not installed (pip install '.[mosek]' in oefcore's folder)"
-    try:
-        with mosek.Task() as task:
-            task.appendvars(1)
-            task.optimize()
-    except mosek.Error as error:
-        return f"it has no valid licence ({str(error.errno).removeprefix('rescode.')})"
-    return ""
+# MOSEK's tolerances, for cone programs and for linear ones.
+_TOLERANCES = tuple(f"intpnt{kind}Tol{name}" for kind in ("Co", "") for name in ("RelGap", "Pfeas", "Dfeas"))
+_ACCEPTED = 1e-6  # of `inaccuracy`, as for Clarabel
+_ATTEMPTS: tuple[dict[str, str], ...] = ({}, {"presolveUse": "off", "intpntSolveForm": "dual"})
 
 
 def to_model(program: ConeProgram, start: Floats | None = None) -> Any:
@@ -93,29 +87,72 @@ def write(program: ConeProgram, path: Path) -> None:
         model.writeTask(str(path))
 
 
-def solve(program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL) -> Solution:
-    with to_model(program) as model:
-        for name in ("intpntCoTolRelGap", "intpntCoTolPfeas", "intpntCoTolDfeas", "intpntTolRelGap"):
-            model.setSolverParam(name, accuracy.value)
-        model.setSolverParam("optimizer", "intpnt")
-        model.setSolverParam("intpntBasis", "never")
-        return _run(model, program)
+def solve(
+    program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL, threads: int = 1, clock: Clock | None = None
+) -> Solution:
+    """Raises `LicenceError`. A `clock` that stops ends the solve."""
+    packed = pack(with_linear_objective(program))
+    if isinstance(packed, Status):
+        return Solution(packed, bound=np.inf)
+    best, scale = Solution(Status.FAILED), cost_scale(program.cost, program.quadratic)
+    for number, attempt in enumerate(_ATTEMPTS):
+        tolerance = max(accuracy.value, 1e-9) if number else accuracy.value
+        # By default MOSEK calls a stalled point optimal if it is within a thousand times the tolerances.
+        settings = {**dict.fromkeys(_TOLERANCES, tolerance), "intpntCoTolNearRel": 1.0, "numThreads": threads}
+        settings |= {"optimizer": "intpnt", "intpntBasis": "never", **attempt}  # type: ignore[dict-item]
+        found = _run(_packed_model(packed.program), packed.program, settings, clock)
+        if clock and clock.stopped and not found.usable:
+            return Solution(Status.STOPPED)
+        if found.status in (Status.INFEASIBLE, Status.UNBOUNDED) and not best.usable:
+            return found
+        if found.usable:
+            found = certify(
+                program, found.status, found.x[: len(program.cost)], packed.duals(found)[: len(program.offset)]
+            )
+        if inaccuracy(found, scale) < inaccuracy(best, scale):
+            best = found
+        if inaccuracy(best, scale) < _ACCEPTED:
+            break
+    return best
 
 
-def solve_integer(program: ConeProgram, start: Floats | None, gap: float, seconds: float) -> Solution:
-    with to_model(program, start) as model:
-        model.setSolverParam("mioMaxTime", min(max(seconds, 0.01), 1e19))
-        model.setSolverParam("mioTolAbsGap", gap)
-        model.setSolverParam("mioTolRelGap", 0.0)
-        return _run(model, program)
+def _packed_model(program: ConeProgram) -> Any:
+    """As `to_model`, for a program whose bounds are among its rows already."""
+    free = np.full(len(program.cost), np.inf)
+    return to_model(replace(program, lower=-free, upper=free))
 
 
-def _run(model: Any, program: ConeProgram) -> Solution:
-    try:
-        model.solve()
-    except require("mosek.fusion", "mosek").OptimizeError:
-        return Solution(Status.FAILED)
-    return read_solution(model.getTask(), program)
+def solve_integer(program: ConeProgram, start: Floats | None, gap: float, clock: Clock) -> Solution:
+    seconds = min(max(clock.seconds_left, 0.01), 1e19)
+    settings = {"mioMaxTime": seconds, "mioTolAbsGap": gap, "mioTolRelGap": 0.0, "numThreads": clock.threads}
+    return _run(to_model(program, start), program, settings, clock)
+
+
+def _run(model: Any, program: ConeProgram, settings: Mapping[str, Any], clock: Clock | None) -> Solution:
+    with model:
+        for name, value in settings.items():
+            model.setSolverParam(name, value)
+        try:
+            _solve_until_stopped(model, clock) if clock else model.solve()
+        except require("mosek.fusion", "mosek").OptimizeError as error:
+            if reason := refusal(error.__context__):
+                raise LicenceError(reason) from error
+            return Solution(Status.FAILED)
+        return read_solution(model.getTask(), program)
+
+
+def _solve_until_stopped(model: Any, clock: Clock) -> None:
+    """In a thread, since Python handles Ctrl-C only between its own steps."""
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(model.solve)
+        try:
+            while not wait([running], 0.05).done and not clock.stopped:
+                pass
+        finally:
+            while not running.done():
+                model.breakSolver()
+                wait([running], 0.05)
+        running.result()
 
 
 def read_solution(task: Any, program: ConeProgram) -> Solution:

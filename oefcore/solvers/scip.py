@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from oefcore.arrays import Floats, typical
+from oefcore.clock import Clock
 from oefcore.conic.epigraph import with_linear_objective
 from oefcore.conic.kernels import live_rows
 from oefcore.conic.program import HEAD, NONNEGATIVE, TAIL, ZERO, ConeProgram, Solution, Status
@@ -16,10 +17,11 @@ _STATUSES = {
     "infeasible": Status.INFEASIBLE,
     "unbounded": Status.UNBOUNDED,
     "timelimit": Status.STOPPED,
+    "userinterrupt": Status.STOPPED,
 }
 
 
-def solve_integer(program: ConeProgram, start: Floats | None, gap: float, seconds: float) -> Solution:
+def solve_integer(program: ConeProgram, start: Floats | None, gap: float, clock: Clock) -> Solution:
     linear = with_linear_objective(program)
     matrix = linear.indptr, linear.indices, linear.data
     consistent, live, _, _ = live_rows(*matrix, linear.offset, linear.kinds, linear.lower, linear.upper)
@@ -27,7 +29,7 @@ def solve_integer(program: ConeProgram, start: Floats | None, gap: float, second
         return Solution(Status.INFEASIBLE, bound=np.inf)
     scale = typical(linear.cost)
     model, variables, entries = _write(linear, live, scale)
-    model.setParams({"limits/time": min(max(seconds, 0.01), 1e19), "limits/absgap": gap / scale})
+    model.setParams({"limits/time": min(max(clock.seconds_left, 0.01), 1e19), "limits/absgap": gap / scale})
     # Cones are convex, so outer cuts suffice: no nonlinear solver and no bound tightening.
     model.setParams({"nlp/disable": True, "propagating/obbt/freq": -1, "numerics/feastol": 1e-7})
     if start is not None:
@@ -42,7 +44,7 @@ def solve_integer(program: ConeProgram, start: Floats | None, gap: float, second
     except Exception:  # PySCIPOpt reports numerical failure as a bare Exception
         return Solution(Status.FAILED)
     if model.getStatus() == "userinterrupt":  # SCIP catches Ctrl-C itself
-        raise KeyboardInterrupt
+        clock.interrupted = True
     status, nodes = _STATUSES.get(model.getStatus(), Status.FAILED), model.getNTotalNodes()
     bound = model.getDualbound()
     bound = bound * np.inf if model.isInfinity(abs(bound)) else bound * scale + program.constant

@@ -1,0 +1,138 @@
+"""The time limits, Ctrl-C and threads of one call."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from math import inf
+from typing import Any, Self, TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+class StoppedError(Exception):
+    """The total time limit or a first Ctrl-C ends the phase. Whoever catches it reports what is known."""
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Clock:
+    """`time_limit` is for a search, and `total_time_limit` for everything. Within `with`, Ctrl-C acts as the second."""
+
+    def __init__(self, time_limit: float = inf, total_time_limit: float | None = None, threads: int | None = 1) -> None:
+        self.started = time.perf_counter()
+        self.time_limit, self.threads = time_limit, threads or core_count()
+        self.interrupted = False
+        self.phases: dict[str, float] = {}
+        self.on_phase: Callable[[str], None] = lambda _: None
+        self._end = self.started + (inf if total_time_limit is None else total_time_limit)
+        self._own = threading.local()  # each thread's search deadline, and whether it is one of the pool's
+        self._pool: ThreadPoolExecutor | None = None
+        self._catches_ctrl_c = False
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def total_seconds_left(self) -> float:
+        return 0.0 if self.interrupted else self._end - time.perf_counter()
+
+    @property
+    def seconds_left(self) -> float:
+        """For the search."""
+        return min(self.total_seconds_left, getattr(self._own, "deadline", inf) - time.perf_counter())
+
+    @property
+    def stopped(self) -> bool:
+        return self.total_seconds_left <= 0
+
+    @property
+    def spent(self) -> bool:
+        return self.seconds_left <= 0
+
+    @property
+    def reason(self) -> str:
+        """Why it is spent."""
+        if self.interrupted:
+            return "the search was interrupted"
+        return "total_time_limit was reached" if self.stopped else "the search reached its time limit"
+
+    def checkpoint(self) -> None:
+        if self.stopped:
+            raise StoppedError
+
+    def start_search(self) -> None:
+        self._own.deadline = time.perf_counter() + getattr(self._own, "share", 1.0) * self.time_limit
+
+    @contextmanager
+    def sharing(self, share: float) -> Iterator[None]:
+        """For one of several solves, whose search gets this share of the time limit."""
+        self._own.share, self._own.deadline = share, inf
+        try:
+            yield
+        finally:
+            self._own.share = 1.0
+
+    @contextmanager
+    def at_most(self, seconds: float) -> Iterator[None]:
+        """A search of its own, with this limit."""
+        before = getattr(self._own, "deadline", inf)
+        self._own.deadline = time.perf_counter() + seconds
+        try:
+            yield
+        finally:
+            self._own.deadline = before
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        self.on_phase(name)
+        try:
+            yield
+        finally:
+            self.phases[name] = self.phases.get(name, 0.0) + time.perf_counter() - start
+
+    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """In threads, since the solvers release the interpreter lock. The outcome does not depend on their number."""
+        if self.threads < 2 or len(items) < 2 or getattr(self._own, "pooled", False):
+            return [function(item) for item in items]
+        self._pool = self._pool or ThreadPoolExecutor(self.threads)
+        deadline = getattr(self._own, "deadline", inf)
+
+        def run(item: Item) -> Outcome:
+            self._own.pooled, self._own.deadline = True, deadline
+            return function(item)
+
+        return list(self._pool.map(run, items))
+
+    def together(self, *tasks: Callable[[], Any]) -> list[Any]:
+        return self.map(lambda task: task(), tasks)
+
+    def _interrupt(self, *_: object) -> None:
+        """A first Ctrl-C ends the work between two solves, with its state whole. A second one raises."""
+        if self.interrupted:
+            raise KeyboardInterrupt
+        self.interrupted = True
+
+    def __enter__(self) -> Self:
+        self._catches_ctrl_c = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if self._catches_ctrl_c:
+            signal.signal(signal.SIGINT, self._interrupt)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._catches_ctrl_c:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        self._end = -inf  # so that workers stop
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)

@@ -1,0 +1,92 @@
+"""Batteries, and other stores of energy such as reservoirs."""
+
+from math import inf, nan
+
+import numpy as np
+
+from oefcore.elements.kind import (
+    Inspector,
+    Kind,
+    Output,
+)
+from oefcore.elements.offer import Offer, store_levels
+from oefcore.tables.columns import ID, IN_SERVICE, Column, Layout, reference
+from oefcore.tables.system import Rows
+
+COLUMNS = (
+    ID,
+    reference("bus", "buses", "where it is connected"),
+    Column("energy_max", "MWh", "greatest level", rule="not negative"),
+    Column("charge_max", "MW", "fastest charge, at the bus", inf, rule="not negative"),
+    Column("discharge_max", "MW", "fastest discharge, at the bus", inf, rule="not negative"),
+    Column("charge_efficiency", "", "share of a charge that is stored", 1, optional=True, rule="positive"),
+    Column(
+        "discharge_efficiency", "", "share of what is drawn that reaches the bus", 1, optional=True, rule="positive"
+    ),
+    Column("standing_loss", "1/h", "share of the level lost each hour", 0, optional=True, rule="not negative"),
+    Column(
+        "energy_initial",
+        "MWh",
+        "level before the first period; empty: cyclic",
+        nan,
+        optional=True,
+        rule="not negative",
+        fixed=True,
+    ),
+    Column("cost", "money/MWh", "of discharging", 0, optional=True),
+    Column(
+        "energy_final", "MWh", "least level after the last period", nan, optional=True, rule="not negative", fixed=True
+    ),
+    Column("inflow", "MW", "flows into the store, and may be spilled", 0, optional=True, rule="not negative"),
+    IN_SERVICE,
+)
+OUTPUTS = (
+    Output("charge", "MW", "drawn from the bus"),
+    Output("discharge", "MW", "fed into the bus"),
+    Output("energy", "MWh", "level at the period's end", nan),
+    Output("spill", "MW", "inflow not taken"),
+)
+
+
+def check(batteries: Inspector) -> None:
+    table = batteries.table
+    for field in ("charge_efficiency", "discharge_efficiency"):
+        batteries.flag(field, table[field] > 1, f"must be a share of at most 1, not {{{field}:g}}")
+    batteries.flag("standing_loss", table.standing_loss >= 1, "must be below 1, not {standing_loss:g}")
+
+
+def dispatch(batteries: Rows, offer: Offer) -> None:
+    hours, bus = batteries.hours, batteries.at("bus")
+    charge = offer.variables("charge", batteries, 0.0, "charge_max")
+    discharge = offer.variables("discharge", batteries, 0.0, "discharge_max")
+    energy = offer.variables("energy", batteries, 0.0, "energy_max", stock=True)
+    taken = offer.variables("taken", batteries, 0.0, batteries.inflow)
+    offer.cost(discharge, batteries.cost)
+    offer.feed("active", bus, charge, -1.0)
+    offer.feed("active", bus, discharge)
+    offer.exclusive(charge, discharge)
+    gains = [
+        (charge, hours * batteries.charge_efficiency),
+        (discharge, -hours / batteries.discharge_efficiency),
+        (taken, hours),
+    ]
+    last = store_levels(
+        offer, batteries, energy, batteries.energy_initial, (1 - batteries.standing_loss) ** hours, gains
+    )
+    last &= batteries.energy_final > 0
+    offer.limit("energy_final", batteries[last], [(energy[last], 1.0)], -batteries.energy_final[last])
+
+
+KIND = Kind(
+    "batteries",
+    Layout("battery", COLUMNS),
+    "power",
+    OUTPUTS,
+    format=2,
+    check=check,
+    dispatch=dispatch,
+    report=lambda batteries, value: {"spill": batteries.inflow - value("taken")},
+    is_source=lambda table: table.discharge_max > 0,
+    stores=lambda table: np.ones(len(table), bool),
+    carried=("energy", "energy_initial", "energy_final"),
+)

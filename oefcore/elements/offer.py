@@ -1,0 +1,223 @@
+"""Collects the variables and rows that elements add to one side, in the case's units, and then scales them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from oefcore.arrays import Flags, Floats, Indices, joined, open_if_huge, sum_at
+from oefcore.tables.system import Rows
+
+Amounts = Floats | float
+Triplets = tuple[Indices, Indices, Floats]  # bus or node, variable, weight
+
+
+class Group(NamedTuple):
+    """A named block of variables, one for each of some (period, element) rows."""
+
+    rows: Indices
+    columns: Indices
+
+
+class Bounds(NamedTuple):
+    """Variables whose bound is a column of the case."""
+
+    table: str
+    column: str
+    rows: Indices
+    variables: Indices
+    upper: bool
+
+
+class Constraints(NamedTuple):
+    """A named block of rows: matrix·x + offset is zero, or not negative."""
+
+    name: str
+    table: str
+    rows: Indices
+    matrix: sparse.csr_array
+    offset: Floats
+    equal: bool
+    column: str  # the limit that it states, if any
+    rate: Floats  # how far one unit of that limit eases it
+
+
+@dataclass(frozen=True, eq=False)
+class Injections:
+    """An offer, scaled. Costs are money over the horizon."""
+
+    groups: dict[tuple[str, str], Group]  # by table and name
+    scale: Floats  # the case's units in one of each variable
+    lower: Floats
+    upper: Floats
+    cost: Floats
+    quadratic: Floats
+    fixed: Floats  # the costs that no variable bears, by period
+    period: Indices
+    feeds: dict[str, Triplets]  # by balance: active, reactive or gas
+    bounds: tuple[Bounds, ...]
+    constraints: tuple[Constraints, ...]
+    exclusive: Indices  # pairs of variables, of which only one may be positive
+    curve: Indices  # by segment of a piecewise cost: the variable that it prices
+    slope: Floats
+    intercept: Floats
+
+    def read(self, table: str, name: str, x: Floats, count: int) -> Floats:
+        """A variable in the case's units, by row of its table, and 0 where a row has none."""
+        values = np.zeros(count)
+        if group := self.groups.get((table, name)):
+            values[group.rows] = (x * self.scale)[group.columns]
+        return values
+
+    def costs(self, x: Floats, periods: int) -> Floats:
+        """By period."""
+        heights = np.full(len(x), -np.inf)
+        np.maximum.at(heights, self.curve, self.slope * x[self.curve] + self.intercept)
+        own = (self.cost + self.quadratic * x / 2) * x + np.where(heights > -np.inf, heights, 0.0)
+        return sum_at(self.period, own, periods) + np.pad(self.fixed, (0, periods - len(self.fixed)))
+
+    def total_cost(self, x: Floats) -> float:
+        return float(self.costs(x, max(self.period.max(initial=0) + 1, len(self.fixed))).sum())
+
+    def overlaps(self, x: Floats, tolerance: float) -> Indices:
+        return self.exclusive[x[self.exclusive].min(axis=1) > tolerance]
+
+
+def _columns(group: Group, rows: Indices) -> Indices:
+    return group.columns[np.searchsorted(group.rows, rows)]
+
+
+class Offer:
+    """Costs are stated per hour; the offer weighs them by each period's length."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._fixed: list[tuple[Rows, Floats]] = []
+        self._groups: dict[tuple[str, str], Group] = {}
+        self._blocks: list[tuple[Rows, Amounts, Amounts, bool]] = []
+        self._costs: list[tuple[Indices, Amounts, Amounts]] = []
+        self._feeds: dict[str, list[Triplets]] = {"active": [], "reactive": [], "gas": []}
+        self._bounds: list[Bounds] = []
+        self._rows: list[tuple[str, Rows, Sequence[tuple[Indices, Amounts]], Amounts, bool, str, Amounts]] = []
+        self._exclusive: list[Indices] = []
+        self._curves: list[tuple[Indices, Floats, Floats]] = []
+
+    def variables(
+        self, name: str, of: Rows, lower: Amounts | str, upper: Amounts | str, stock: bool = False
+    ) -> Indices:
+        """A bound given as a column's name gets a price in `result.limits`. A `stock` is an amount, not a rate."""
+        columns = np.arange(self.count, self.count + len(of), dtype=np.int32)
+        self.count += len(of)
+        self._groups[of.table, name] = Group(of.index, columns)
+        for is_upper, limit in enumerate((lower, upper)):
+            if isinstance(limit, str):
+                self.price_bound(of, limit, columns, bool(is_upper))
+        low, high = (getattr(of, limit) if isinstance(limit, str) else limit for limit in (lower, upper))
+        self._blocks.append((of, low, high, stock))
+        return columns
+
+    def find(self, name: str, of: Rows) -> Indices:
+        """The variables that an earlier kind of element made."""
+        return _columns(self._groups[of.table, name], of.index)
+
+    def price_bound(self, of: Rows, column: str, variables: Indices, upper: bool) -> None:
+        self._bounds.append(Bounds(of.table, column, of.index, variables, upper))
+
+    def cost(self, variables: Indices, linear: Amounts, quadratic: Amounts = 0.0) -> None:
+        """linear·x + ½ quadratic·x² per hour."""
+        self._costs.append((variables, linear, quadratic))
+
+    def fixed_cost(self, of: Rows, cost: Floats) -> None:
+        self._fixed.append((of, cost))
+
+    def piecewise_cost(self, variables: Indices, slope: Floats, intercept: Floats) -> None:
+        """Each variable costs the greatest of its lines."""
+        self._curves.append((variables, slope, intercept))
+
+    def feed(self, balance: str, places: Indices, variables: Indices, weight: Amounts = 1.0) -> None:
+        self._feeds[balance].append((places, variables, np.broadcast_to(weight, len(places))))
+
+    def equal(self, name: str, of: Rows, terms: Sequence[tuple[Indices, Amounts]], offset: Amounts) -> None:
+        """Σ weight·variable + offset = 0, for each row."""
+        self._rows.append((name, of, terms, offset, True, "", 0.0))
+
+    def limit(
+        self, column: str, of: Rows, terms: Sequence[tuple[Indices, Amounts]], offset: Amounts, rate: Amounts = 1.0
+    ) -> None:
+        """Σ weight·variable + offset ≥ 0, which one more unit of the column eases by `rate`."""
+        self._rows.append((column, of, terms, offset, False, column, rate))
+
+    def exclusive(self, first: Indices, second: Indices) -> None:
+        self._exclusive.append(np.column_stack([first, second]))
+
+    def triplets(self, balance: str) -> Triplets:
+        places, variables, weights = ([part[k] for part in self._feeds[balance]] for k in range(3))
+        return joined(places, np.int32), joined(variables, np.int32), joined(weights)
+
+    def finish(self, unit: Amounts) -> Injections:
+        """`unit` is the rate, in the case's units, that each variable counts as one."""
+        lower, upper, hours, cost, quadratic = np.zeros((5, self.count))
+        period, stock = np.zeros(self.count, np.int32), np.zeros(self.count, bool)
+        for (of, low, high, is_stock), (_, at) in zip(self._blocks, self._groups.values(), strict=True):
+            lower[at], upper[at], hours[at], period[at], stock[at] = low, high, of.hours, of.period, is_stock
+        for variables, linear, square in self._costs:
+            cost[variables] += linear
+            quadratic[variables] += square
+        scale = unit * np.where(stock, hours, 1.0)
+        curve, slope, intercept = ([part[k] for part in self._curves] for k in range(3))
+        priced = joined(curve, np.int32)
+        return Injections(
+            self._groups,
+            scale,
+            np.minimum(lower / scale, open_if_huge(lower / scale)),
+            np.maximum(upper / scale, open_if_huge(upper / scale)),
+            cost * scale * hours,
+            quadratic * scale**2 * hours,
+            sum_at(
+                joined([of.period for of, _ in self._fixed], int),
+                joined([of.hours * cost for of, cost in self._fixed]),
+                0,
+            ),
+            period,
+            {balance: self.triplets(balance) for balance in self._feeds},
+            tuple(self._bounds),
+            tuple(_scaled_rows(*block, scale) for block in self._rows if len(block[1])),
+            np.concatenate([np.empty((0, 2), np.int32), *self._exclusive]),
+            priced,
+            joined(slope) * (scale * hours)[priced],
+            joined(intercept) * hours[priced],
+        )
+
+
+def _scaled_rows(
+    name: str,
+    of: Rows,
+    terms: Sequence[tuple[Indices, Amounts]],
+    offset: Amounts,
+    equal: bool,
+    column: str,
+    rate: Amounts,
+    scale: Floats,
+) -> Constraints:
+    columns = np.array([variables for variables, _ in terms])
+    values = np.array([weight * scale[variables] for variables, weight in terms])
+    size = np.abs(values).max(axis=0)
+    entries = (values / size).ravel(), (np.tile(np.arange(len(of)), len(terms)), columns.ravel())
+    matrix = sparse.csr_array(entries, shape=(len(of), len(scale)))
+    return Constraints(name, of.table, of.index, matrix, offset / size, equal, column, rate / size)
+
+
+def store_levels(
+    offer: Offer, of: Rows, level: Indices, initial: Floats, kept: Amounts, gains: Sequence[tuple[Indices, Amounts]]
+) -> Flags:
+    """level = kept·(the level before) + Σ gain·variable, from `initial` or cyclic. Returns the last period's rows."""
+    chain = of.chain()
+    given = chain.first & ~np.isnan(initial)
+    terms: list[tuple[Indices, Amounts]] = [(level, -1.0), (level[chain.previous], np.where(given, 0.0, kept)), *gains]
+    offer.equal("level", of, terms, kept * np.where(given, initial, 0.0))
+    if "returns_to" in of.system.tables[of.table].columns:  # in the last window of a cyclic horizon
+        owing = chain.last & ~np.isnan(of.returns_to)
+        offer.equal("level at the start", of[owing], [(level[owing], 1.0)], -of.returns_to[owing])
+    return chain.last

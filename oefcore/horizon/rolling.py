@@ -1,0 +1,143 @@
+"""A horizon too long for one program, solved in windows that hand on their levels, pressures and outputs."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oefcore.arrays import Floats
+from oefcore.case.case import Case
+from oefcore.case.spans import span_of
+from oefcore.elements import KINDS
+from oefcore.elements.pipes import initial_line_pack
+from oefcore.errors import CaseError
+from oefcore.formats.study_folder import StudyFolder
+from oefcore.formats.text import read_text
+from oefcore.horizon.separate import join, solve_periods
+from oefcore.options import Options
+from oefcore.results.assemble import Figures
+from oefcore.search.log import SearchLog
+from oefcore.solvers.choice import Solver
+from oefcore.tables.system import Rows, System
+
+State = dict[str, dict[str, Floats]]  # by table and column, a value for each element
+
+
+def roll(case: Case, system: System, options: Options, solver: Solver, log: SearchLog, out: Path | None) -> Figures:
+    """With `out`, each window is saved as it ends, and those found there are not solved again."""
+    assert options.window and system.period_ids is not None
+    count, clock, first, parts = len(system.hours), solver.clock, 0, []
+    store = StudyFolder(out, "windows", case, options, ["windows"]) if out else None
+    state: State = {}
+    began: State = {}
+    while first < count:
+        end = min(first + options.window, count)
+        kept = end - first - (options.overlap if end < count else 0)
+        span = f"period {system.period_ids[first]} to {system.period_ids[end - 1]}"
+        clock.on_phase(span)
+        saved = store and _load(store.folder / "windows" / f"{first}.json")
+        if not (figures := saved or None):
+            own = SearchLog(clock, log.listener)
+            figures = solve_periods(
+                span_of(system, first, end, _boundary(system, state, began, end == count)), options, solver, own
+            )
+            log.nodes, log.discarded = log.nodes + own.nodes, log.discarded or own.discarded
+            if figures.verdict or (clock.stopped and end < count):
+                return _unfinished(figures, span, bool(first), clock.reason, bool(store))
+            if store and not clock.stopped:
+                store.write(f"windows/{first}.json", json.dumps(vars(figures), default=lambda values: values.tolist()))
+        began = began or _cyclic_start(system, figures, end - first)
+        state = _state_after(system, figures, kept, state or began)
+        parts.append(_leading(system, figures, system.hours[first:end], kept))
+        first += kept
+    whole = join(parts)
+    whole.bound_scope = "windows"
+    return whole
+
+
+def _unfinished(figures: Figures, span: str, carried: bool, reason: str, resumable: bool) -> Figures:
+    """A later window that is infeasible proves nothing of the horizon, since an earlier one chose its start."""
+    advice = ["it starts from the state that the window before it left, so a longer overlap may help"] * (
+        carried and figures.verdict == "infeasible"
+    )
+    remarks = (
+        [f"the window from {span} has no answer", *figures.remarks, *advice]
+        if figures.verdict
+        else [f"{reason} in the window from {span}"]
+    )
+    return Figures(
+        "failed", remarks + ["the windows before it are saved, and the same call resumes"] * resumable, -np.inf
+    )
+
+
+def _load(path: Path) -> Figures | None:
+    def arrays(columns: dict[str, Any]) -> dict[str, Any]:
+        return {key: np.array(values) for key, values in columns.items()}
+
+    try:
+        saved = Figures(**json.loads(read_text(path).content))
+        saved.tables = {name: arrays(columns) for name, columns in saved.tables.items()}
+        saved.costs, saved.limits = arrays(saved.costs), arrays(saved.limits)
+        saved.limits |= {
+            key: saved.limits[key].astype(kind)
+            for key, kind in (("period", int), ("table", str), ("id", str), ("limit", str))
+        }
+    except (CaseError, ValueError, TypeError, KeyError, AttributeError):
+        return None
+    return saved
+
+
+def _carried() -> list[tuple[str, str, str, str]]:
+    return [(name, *kind.carried) for name, kind in KINDS.items() if kind.carried]
+
+
+def _state_after(system: System, figures: Figures, periods: int, before: State) -> State:
+    """An element out of service keeps its level. A generator that is out has no output to ramp from."""
+    state: State = {}
+    for name, output, initial, _ in _carried():
+        if (size := system.count(name)) and name in figures.tables:
+            values = before[name][initial].copy()
+            for row in figures.tables[name][output].reshape(-1, size)[:periods]:
+                values = np.where(np.isnan(row), values, row)
+            state[name] = {initial: values}
+    return state
+
+
+def _cyclic_start(system: System, first: Figures, periods: int) -> State:
+    """The state before the first period: as given, or where it is cyclic as the first window ends."""
+    given = {name: {initial: system.tables[name][initial][: system.count(name)]} for name, _, initial, _ in _carried()}
+    ended = _state_after(system, first, periods, given)
+    return {
+        name: {key: np.where(np.isnan(given[name][key]), values, given[name][key]) for key, values in columns.items()}
+        for name, columns in ended.items()
+    }
+
+
+def _boundary(system: System, state: State, began: State, last: bool) -> State:
+    """Final levels bind only the last window, in which a cyclic store also returns to where it began."""
+    changes = {name: dict(columns) for name, columns in state.items()}
+    for name, _, initial, final in _carried():
+        if final and (size := system.count(name)):
+            table = system.tables[name]
+            changes.setdefault(name, {})[final] = table[final][:size] if last else np.full(size, np.nan)
+            if last and name in began:
+                changes[name]["returns_to"] = np.where(np.isnan(table[initial][:size]), began[name][initial], np.nan)
+    if last and "gas_nodes" in began and system.pipes.line_pack.any():
+        start = span_of(system, 0, 1, {"gas_nodes": began["gas_nodes"]})
+        pipes = np.arange(system.count("pipes"))
+        cyclic = np.isnan(initial_line_pack(Rows(system, "pipes", pipes)))
+        changes["pipes"] = {"line_pack_final": initial_line_pack(Rows(start, "pipes", pipes)), "returns": cyclic}
+    return changes
+
+
+def _leading(system: System, figures: Figures, hours: Floats, periods: int) -> Figures:
+    """The periods that are kept, with the whole window's gap in money."""
+    costs = {name: values[:periods] for name, values in figures.costs.items()}
+    dropped = float(figures.costs["objective"][periods:] @ hours[periods:])
+    tables = {
+        name: {key: values[: periods * system.count(name)] for key, values in columns.items()}
+        for name, columns in figures.tables.items()
+    }
+    limits = {key: values[figures.limits["period"] < periods] for key, values in figures.limits.items()}
+    return Figures("", figures.remarks, figures.bound - dropped, figures.bound_scope, tables, costs, limits)

@@ -1,0 +1,107 @@
+"""The least total cost of both systems on a cone model of the grid, over all directions."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from oefcore.clock import StoppedError
+from oefcore.conic.program import Status
+from oefcore.methods.job import Job
+from oefcore.models.flow_hull import HullColumns
+from oefcore.models.gas_network import GasNetwork
+from oefcore.models.stalled_pipes import with_stalled_pipes
+from oefcore.operations.dispatch import Dispatch, joint_side
+from oefcore.search.flow_cuts import bound_by_market
+from oefcore.search.flow_tree import FlowTree, WithGrid
+from oefcore.search.orientation import guess_directions, search_at_burn
+
+
+class LeastCost(NamedTuple):
+    net: GasNetwork  # in the dispatch's directions
+    dispatch: Dispatch | None
+    bound: float
+    status: Status = Status.SOLVED  # without a dispatch, why
+
+
+def least_cost(job: Job, exact: bool, gap: float, logged: bool = True) -> LeastCost:
+    if not job.net.node_count or not (exact or job.net.choices.any()):
+        net = with_stalled_pipes(job.net)
+        dispatch = job.dispatcher.solve(joint_side(net))
+        status = Status.FAILED if dispatch.solution.usable and not dispatch.is_sound else dispatch.solution.status
+        return LeastCost(net, dispatch if dispatch.is_sound else None, dispatch.solution.bound, status)
+    return FlowSearch(job, exact, gap, logged).run()
+
+
+class FlowSearch:
+    def __init__(self, job: Job, exact: bool, gap: float, logged: bool) -> None:
+        self.job, self.logged, self.problem = job, logged, WithGrid(job.dispatcher, job.master)
+        self.tree = FlowTree(job.net, exact, self.problem, gap)
+        self.tree.on_progress, self._nodes_before = self._record, job.log.nodes
+        self._root: tuple[Dispatch, HullColumns] | None = None
+
+    def _record(self) -> None:
+        self.job.log.nodes = self._nodes_before + self.tree.solves
+        if self.logged:
+            self.job.log.record(
+                self.tree.best, min(self.tree.bound, self.tree.best) if self.tree.found else self.tree.bound
+            )
+
+    def relax(self) -> LeastCost:
+        """The root's hulls with the grid itself. Its dispatch need not have a real gas flow."""
+        tree = self.tree
+        if not tree.root:
+            return LeastCost(tree.net, None, np.inf, Status.INFEASIBLE)
+        if not self._root:
+            columns: list[HullColumns] = []
+            self._root = self.problem.dispatch(tree.net, tree.relaxation(tree.root, columns)), columns[-1]
+        solution = self._root[0].solution
+        tree.floor = solution.bound
+        return LeastCost(tree.net, self._root[0] if solution.usable else None, solution.bound, solution.status)
+
+    def run(self) -> LeastCost:
+        tree = self.tree
+        if not (root := self.relax()).dispatch:
+            return root
+        try:
+            self._record()
+            self._first_answers()
+            self.job.clock.start_search()
+            if tree.found and tree.is_open:
+                bound_by_market(tree, self.job.master)
+            tree.run()
+        except StoppedError:
+            if not tree.found:
+                raise
+        self._record()
+        if tree.found:
+            return LeastCost(tree.found.net, tree.found.dispatch, min(tree.bound, tree.best))
+        status = (
+            Status.INFEASIBLE if tree.bound == np.inf else Status.STOPPED if self.job.clock.spent else Status.FAILED
+        )
+        return LeastCost(tree.net, None, tree.bound, status)
+
+    def _first_answers(self) -> None:
+        """Under the cone law the guess comes first, as of equally cheap directions it has those of an exact flow."""
+        tree = self.tree
+        assert tree.root and self._root
+        backwards, flow = tree.hull.rounded(tree.root, self._root[0].solution.x[self._root[1].own])
+        if tree.hull.exact:
+            tree.try_directions(backwards, flow)
+        if not tree.found:
+            guess_directions(tree, flow.burn)
+        if not tree.hull.exact and tree.is_open:
+            tree.try_directions(backwards, flow)
+
+
+def directed_network(job: Job) -> GasNetwork:
+    """In the directions of a joint DC dispatch, or of the markets alone; the case's own if there is none."""
+    net = job.net
+    if net.choices.any() and job.grid.bus_count:
+        aside = Job(job.system, replace(job.options, network="dc"), job.solver, job.log)
+        net = least_cost(aside, False, job.options.gap).net
+    elif net.choices.any():
+        job.clock.start_search()
+        found = search_at_burn(net, net.units.lower, job.solver, False, job.options.gap, np.inf).found
+        net = found.net if found else net
+    return with_stalled_pipes(net)

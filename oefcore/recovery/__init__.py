@@ -1,0 +1,1 @@
+"""From cone solutions to points that meet the AC and Weymouth equations."""

@@ -1,0 +1,95 @@
+"""What a result's message says of its own tables."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from oefcore.arrays import Flags
+from oefcore.errors import listing
+from oefcore.options import Options
+from oefcore.results.residuals import dc_line_losses
+from oefcore.results.tables import Columns
+from oefcore.tables.system import System
+
+_LARGE_MISMATCH_MVA = 1.0
+_SHARE = 1e-6  # of a table's largest or total amount; less is the solver's rounding
+_MW = 0.01  # as `check` allows
+
+
+def verdict_on(gap: float | None, closed: bool, network: str | None, scope: str) -> str:
+    if gap is None:
+        return "the answer is checked, but no bound was proven"
+    if scope == "windows":
+        return (
+            "the horizon was rolled, so the bound is per window, and none for the whole: "
+            f"the windows are within {gap:.1e} of theirs"
+        )
+    if network == "ac":
+        return f"the dispatch meets the AC equations, within {gap:.1e} of the relaxed model's bound"
+    return f"the answer is within {gap:.1e} of a proven bound" + ("" if closed else ", which is wider than asked")
+
+
+def remarks_on(system: System, tables: Columns, options: Options, mismatch: float | None) -> list[str]:
+    remarks = [*_gas_remarks(system, tables, options), *_unserved(system, tables)]
+    if mismatch is not None:
+        remarks += _power_remarks(system, tables)
+        if mismatch > _LARGE_MISMATCH_MVA and options.network != "dc":
+            remarks.append(
+                f'this dispatch misses the AC equations by {mismatch:.3g} MVA; network="ac" gives one that meets them'
+            )
+    return remarks
+
+
+def _named(system: System, table: str, chosen: Flags) -> str:
+    return f"{system.layouts[table].element} {listing(system.names(table)[chosen])}"
+
+
+def _gas_remarks(system: System, tables: Columns, options: Options) -> Iterator[str]:
+    pipes, links = tables["pipes"], tables["compressors"]
+    if len(worst := np.argsort(-pipes["weymouth_gap"], kind="stable")[: np.count_nonzero(pipes["throttle"])]):
+        names = system.names("pipes")
+        amounts = [f"pipe {names[k]} by {pipes['throttle'][k]:.4g} {system.pressure_unit}" for k in worst]
+        yield f"no exact gas flow was found; these would have to throttle: {listing(amounts)}"
+        yield 'gas="exact" gives the best answer that has an exact flow'
+    largest = np.abs(np.append(pipes["flow"], links["flow"])).max(initial=0.0)
+    if (against := pipes["flow"] * pipes["direction"] < -_SHARE * largest).any():
+        yield f"the exact gas flow is reversed, against the market's direction, in {_named(system, 'pipes', against)}"
+    if (lowering := (np.abs(links["flow"]) > 10 * _SHARE * largest) & (links["ratio"] < 1 - 10 * _SHARE)).any():
+        yield f"the pressure falls across {_named(system, 'compressors', lowering)}; a ratio_min of 1 forbids that"
+
+
+def _unserved(system: System, tables: Columns) -> Iterator[str]:
+    for name, demand, rate, amount in (
+        ("buses", "p_demand", "MW", "MWh"),
+        ("gas_nodes", "demand", f"{system.gas_unit}/h", system.gas_unit),
+    ):
+        if name in tables:
+            amounts = tables[name]["unserved"]
+            if (short := amounts > _SHARE * np.abs(system.tables[name][demand]).sum() / len(system.hours)).any():
+                total = amounts @ system.hours[system.period_of(name)]
+                yield (
+                    f"{total:.6g} {rate if system.period_ids is None else amount} "
+                    f"go unserved, at {_named(system, name, short)}"
+                )
+
+
+def _power_remarks(system: System, tables: Columns) -> Iterator[str]:
+    batteries, lines = tables["batteries"], tables["dc_lines"]
+    if system.dead.any():
+        yield f"no source of power reaches {_named(system, 'buses', system.dead)}"
+    if (consuming := (tables["generators"]["p"] < -_MW) & np.isinf(system.generators.p_min)).any():
+        yield f"power is consumed by {_named(system, 'generators', consuming)}, whose p_min is empty, and so no limit"
+    if (both := np.minimum(batteries["charge"], batteries["discharge"]) > _MW).any():
+        yield f"no answer was found in which {_named(system, 'batteries', both)} does not charge and discharge at once"
+    if (
+        both := system.active["dc_lines"] & (lines["p_from"] + lines["p_to"] > dc_line_losses(system, lines) + _MW)
+    ).any():
+        yield f"no answer was found in which {_named(system, 'dc_lines', both)} does not run both ways at once"
+
+
+def sentences(remarks: list[str]) -> str:
+    """A remark that starts with a setting's name keeps its spelling."""
+    return " ".join(
+        (text if {"_", "="} & set(text.split()[0]) else text[0].upper() + text[1:]) + "."
+        for text in dict.fromkeys(remarks)
+    )

@@ -1,0 +1,1 @@
+"""Branch and bound, over the markets' optimality conditions and over directions and exact flows."""

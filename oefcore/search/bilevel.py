@@ -1,0 +1,188 @@
+"""The default method: branch and bound on the master, with the grid solved only to check a candidate."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from oefcore.conic.program import ConeProgram
+from oefcore.models.flow_hull import FlowHull
+from oefcore.models.relaxation import relaxation_of
+from oefcore.operations.clearing import Clearing
+from oefcore.recovery.gas import Delivery
+from oefcore.search import settings
+from oefcore.search.branching import separate
+from oefcore.search.cuts import Plan, search_markets
+from oefcore.search.heuristics import PriceFixing
+from oefcore.search.master import couple
+from oefcore.search.regions import whole_region
+from oefcore.search.tree import Node, Tree
+
+
+class _Candidate(NamedTuple):
+    estimate: float  # its objective on the master
+    clearings: list[Clearing]
+    copies: list[Delivery]
+
+    @property
+    def key(self) -> bytes:
+        return b"".join((clearing.burn.round(settings.BURN_DIGITS) + 0.0).tobytes() for clearing in self.clearings)
+
+
+class Search(Tree):
+    """Improves the incumbent in its markets' directions. With `hulls`, only burns that have an exact flow count."""
+
+    def __init__(
+        self, fixing: PriceFixing, gap: float, scale: float, hulls: Sequence[FlowHull], most_solves: float
+    ) -> None:
+        super().__init__(fixing.incumbent.markets, fixing.solver)
+        self.fixing, self.incumbent, self.gap, self.best = fixing, fixing.incumbent, gap, fixing.incumbent.objective
+        self.relaxations = [relaxation_of(market.net) for market in self.markets]
+        self.seen: list[tuple[float, list[Clearing]]] = []  # the points priced on the way, with their estimates
+        self._scale = scale  # stands in for the objective until there is an answer
+        self._candidate: _Candidate | None = None
+        self._checks: Counter[bytes] = Counter()
+        self._checked_at = self._misses = 0
+        self._decomposed_at = np.inf  # the best objective when the markets were last searched alone
+        self._exact, self._most_solves = bool(hulls), most_solves
+        regions = [whole_region(item, hulls[k] if hulls else None) for k, item in enumerate(self.relaxations)]
+        if all(regions):
+            self.set_root([region for region in regions if region])
+
+    @property
+    def tolerance(self) -> float:
+        size = abs(self.best) if self.best < np.inf else self._scale
+        return max(self.gap * size, settings.LEAST_TOLERANCE * sum(market.net.money for market in self.markets))
+
+    def assemble(self, programs: Sequence[ConeProgram]) -> tuple[ConeProgram, list[int]]:
+        master = self.incumbent.master
+        return couple(master.grid, master.program, self.relaxations, programs)
+
+    def run(self, on_progress: Callable[[], None]) -> None:
+        """The root is always solved, unless the whole call is stopped."""
+        while (
+            self.is_open
+            and not (self.clock.spent and self.solves)
+            and not self.clock.stopped
+            and self.solves < self._most_solves
+        ):
+            if self._check_is_due():
+                self._check()
+            else:
+                self.advance()
+            on_progress()
+        if self._promises(settings.WORTH_CHECKING * self.tolerance) and not self.clock.stopped:
+            self._check()
+
+    def offer(self, estimate: float, clearings: list[Clearing], node: Node) -> None:
+        if len(self.seen) < settings.MOST_SEEN:
+            self.seen.append((estimate, clearings))
+        if not self._leads(estimate):
+            return
+        if not self._exact:
+            return self._descend(estimate, clearings)
+        # The estimate may be of a burn with no exact flow, so only a local solve counts. Those are dear: back off.
+        self._misses += 1
+        if self._misses.bit_count() <= 2:
+            self.fixing.copies = [self._copy(node, k) for k in range(len(clearings))]
+            before = self._candidate
+            self._descend(np.inf, clearings)
+            self._misses *= self._candidate is before
+
+    def _copy(self, node: Node, market: int) -> Delivery:
+        region = node.regions[market]
+        assert region.hull and region.flows
+        backwards, flow = region.hull.rounded(region.flows, region.copy_point(node.point(market)))
+        return Delivery(region.hull.net.pointing(backwards), flow)
+
+    def _leads(self, estimate: float) -> bool:
+        leader = min(self.best, self._candidate.estimate if self._candidate else np.inf)
+        return estimate < leader - settings.WORTH_KEEPING * self.tolerance
+
+    def _descend(self, estimate: float, clearings: list[Clearing]) -> None:
+        candidate = _Candidate(*self.fixing.descend(estimate, clearings, self.tolerance), self.fixing.copies)
+        if self._leads(candidate.estimate) and self._checks[candidate.key] < settings.MOST_CHECKS:
+            self._candidate = candidate
+
+    def _promises(self, gain: float) -> bool:
+        return self._candidate is not None and self._candidate.estimate < self.best - gain
+
+    def _check_is_due(self) -> bool:
+        """Once the master is closed around the candidate, or has had a few grid solves' worth of work."""
+        if self._candidate and self.top.bound >= self._candidate.estimate - settings.PRUNING * self.tolerance:
+            return True
+        node_rows = sum(len(relaxation.template.offset) for relaxation in self.relaxations)
+        waited = (
+            self.solves - self._checked_at
+        ) * node_rows > settings.GRID_SOLVE_ROWS * self.incumbent.master.grid.branch_count
+        return waited and self._promises(settings.WORTH_CHECKING * self.tolerance)
+
+    def _check(self) -> None:
+        assert self._candidate
+        candidate, self._candidate = self._candidate, None
+        repeats = self._checks[candidate.key]
+        self._checks[candidate.key] += 1
+        if repeats > 1:  # the grid would rather pay the penalty than follow this burn
+            self.fixing.penalty = min(settings.PENALTY_GROWTH * self.fixing.penalty, settings.MOST_PENALTY)
+        self.fixing.copies = candidate.copies
+        self.fixing.on_grid(candidate.clearings, self.tolerance, rigid=repeats > 0)
+        self.best, self.version, self._checked_at = self.incumbent.objective, self.version + 1, self.solves
+
+    def expand(self, node: Node) -> list[Node]:
+        answer, plan = self.incumbent.answer, node.plan
+        if not (node.solution and answer) or self._exact or answer.markets != list(self.markets):
+            return super().expand(node)
+        several = (self.shortfalls(node) > settings.FLAWED_SHARE * (self.cutoff - node.bound)).sum() > 1
+        fresh = node.depth == 0 and several and self.best < self._decomposed_at - self.tolerance
+        if not (fresh or (plan and several)):
+            return super().expand(node)
+        if self._promises(self.tolerance):  # better prices first
+            self._check()
+            return [replace(node)]
+        if fresh:
+            self._decomposed_at = self.best
+            plan = Plan(answer.clearings, answer.burn_values)
+        elif plan.values is None:
+            plan = Plan(*self.fixing.on_master(plan.reference))
+        return self._cut_and_branch(node, plan) if plan.values else super().expand(node)
+
+    def _cut_and_branch(self, node: Node, plan: Plan) -> list[Node]:
+        share = (
+            settings.MARKET_SHARE
+            * max(self.tolerance, settings.NODE_GAP_SHARE * (self.best - node.bound))
+            / len(self.markets)
+        )
+        found = search_markets(node.regions, plan, share)
+        self.solves += found.solves
+        if found.regions is None:
+            return []
+        moved = [k for k in np.argsort(-found.gains, kind="stable").tolist() if found.gains[k] > share]
+        swaps = [
+            [*plan.reference[:k], found.responses[k], *plan.reference[k + 1 :]] for k in moved[: settings.SINGLE_SWAPS]
+        ]
+        best = self.best
+        for mix in [found.responses] * (len(moved) > 1) + swaps:
+            if not self.clock.spent:
+                self._descend(np.inf, mix)
+        (cut,) = self.solved([node.with_regions(found.regions)])
+        if self._promises(self.tolerance) and cut.bound < self.cutoff and not self.clock.spent:
+            self._check()
+        # Where each market's tree is small, so is their product, and plain branching is quicker.
+        easy = found.solves < settings.EASY_NODES * len(self.markets)
+        if easy or not moved or cut.bound >= self.cutoff or (node.depth == 0 and self.best < best - self.tolerance):
+            return [cut]
+        k = moved[0]
+        if not (parts := separate(found.regions[k], plan.reference[k], found.responses[k])):
+            return [cut]
+        # The reference's side keeps its prices, and so the cuts of the markets that did not move.
+        plans = plan._replace(only=moved), Plan(swaps[0])
+        children = [
+            replace(
+                cut.with_regions((*found.regions[:k], part, *found.regions[k + 1 :])), depth=node.depth + 1, plan=own
+            )
+            for part, own in zip(parts, plans, strict=True)
+            if part
+        ]
+        return self.solved(children)

@@ -1,0 +1,74 @@
+"""The search's tolerances and limits. None decides what is proven: a poor value costs time, never a valid bound."""
+
+# Closing. Each is a share of the tolerance, which is the wanted gap in money.
+PRUNING = 0.9  # a node this near the best answer is cut off; the rest is room for the certificates' rounding
+CLOSED = 0.99  # the search ends here, so that the reported gap is safely within the wanted one
+NEGLIGIBLE = 1e-4  # a violation this small is not worth a branch
+LEAST_TOLERANCE = 1e-9  # of the markets' scaled money: finer than this the solvers cannot tell
+BOUND_ROUNDING = 1e-6  # of a typical objective: how far rounding alone may lift a bound above an answer
+
+# Branching.
+PAIR_PRIORITY = 10.0  # one branch settles a complementarity pair or a direction for good, while a range takes many
+NARROWEST = 1e-7  # a range below this is not split
+EDGE_SHARE = 0.25  # a range is split at the relaxed point, but no nearer than this to an end
+OPEN_STEP = 0.1  # the least step into a range that has no end
+TURNING_RENT = 1e-6  # a price split across an idle two-way pipe, from which it is branched on
+MOST_FAILURES = 6  # of the solver down one path, before its node is set aside with its parent's bound
+EXACT_ENOUGH = 1e-7  # a relaxed flow that misses its law by less is not branched on
+PAYMENT_FIRST = 0.3  # the share of a node's gap that its payments must explain, before exact flows are branched on
+
+# Bound tightening.
+KEY_PIPES = 3  # pushed at one node
+WIDEST = 10.0  # an open range counts as this wide
+WORTH_A_PUSH = 1e-4  # a narrower range is left alone
+ROOM = 0.15  # the share of a range that a push must stand to gain
+BATCH = 2  # pushes side by side; fixed, so that the outcome does not depend on the number of threads
+PUSH_MARGIN = 1e-6  # left beyond each proven bound
+LONGEST_REST = 8  # rounds for which a push that gains nothing is skipped
+GOOD_GAIN = 0.15  # the share of a node's gap that tightening must close to be repeated at once
+BRANCHES_BETWEEN = 3  # else it waits for this many levels
+USEFUL_SHRINK = 0.8  # reduced costs narrow a range only if to less than this share
+FARTHEST_REACH = 1e3  # or, where it is open, to less than this
+MOST_FLOW_PUSHES = 12  # flows pushed at one node of the search over directions and exact flows
+
+# Heuristics.
+WORTH_KEEPING = 0.02  # of the tolerance: a smaller gain makes no new candidate
+WORTH_CHECKING = 0.2  # of the tolerance: a smaller gain earns no grid solve
+SETTLED = 0.05  # of the tolerance: a descent that gains less has ended
+DESCENT_STEPS = 4
+MOST_CHECKS = 4  # of one burn on the grid
+GRID_SOLVE_ROWS = 9  # a grid solve costs about as much as nodes with this many rows for each branch
+FIRST_PENALTY = 10.0  # in scaled prices, on a burn that leaves the prices held
+PENALTY_GROWTH, MOST_PENALTY = 100.0, 1e5
+SAME_COST = 1e-7  # relative
+SLIPPED = 1e-3  # of a payment: a larger surprise means that a price step was crossed
+BURN_DIGITS = 5  # burns that agree to these are the same candidate
+AC_CANDIDATES = 6  # other price steps tried when the AC equations rule out the best burn
+MOST_SEEN = 200  # priced points kept to choose those from
+AC_SHARES = (0.9, 0.7, 0.5, 0.25)  # of that burn, at which to look for such steps
+
+# Searching markets one by one.
+MARKET_NODES = 400
+MARKET_SHARE = 0.3  # of the gap that all markets' own searches together may leave
+NODE_GAP_SHARE = 0.02  # of a wide gap, to which they are searched at first
+FLAWED_SHARE = 0.1  # of a node's gap, from which a market counts as one of its causes
+SINGLE_SWAPS = 4  # best responses tried one at a time
+EASY_NODES = 15  # for each market; where trees are this small, so is their product
+CLASH = 1e-6  # slack times dual, from which two clearings differ on a well
+APART = 1e-3  # or on a burn
+
+# Directions.
+IDLE = 1e-6  # a scaled flow
+MOST_FLIPS = 200
+CLEARING_NODES = 200  # to find a market's own directions at one burn
+DELIVERY_NODES = 300  # to find an exact flow at one burn, before the whole search takes over
+DIAGNOSIS_NODES = 300
+MOST_DIRECTION_SETS = 16  # that are searched one by one under market pricing
+MOST_NEIGHBOURS = 4  # idle arcs of one market that are turned singly
+SHORT_SEARCH = 150  # nodes, in directions that hold no answer yet
+SAME_MARKET_COST = 1e-6  # relative: directions that save less are not the market's choice
+
+# The paper's method.
+REFINEMENT = 4  # binaries added for each unit when the pieces are too coarse
+INTEGER_SHARE = 0.25  # of the tolerance, left to the integer solver
+INTEGER_ROUNDING = 1e-5  # of a typical objective

@@ -1,0 +1,1 @@
+"""Tables, their columns and their parsing. Nothing here knows any kind of element."""
