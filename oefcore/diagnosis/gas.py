@@ -139,10 +139,8 @@ def _explain_forced_flows(system: System, net: GasNetwork, solver: Solver) -> st
     if not (solution := solver(builder.finish())).usable:
         return text
     flow = GasFlow.read(v, solution.x)
-    return (
-        f"{text}. "
-        f"{binding_limits(gas_limits(system, net, flow._replace(supply=flow.supply[: -2 * count]), np.ones(count, bool)))}"
-    )
+    limits = gas_limits(system, net, flow._replace(supply=flow.supply[: -2 * count]), np.ones(count, bool))
+    return f"{text}. {binding_limits(limits)}"
 
 
 def gas_limits(system: System, net: GasNetwork, flow: GasFlow, within: Flags, flows: bool = True) -> list[str]:
