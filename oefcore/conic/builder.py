@@ -45,6 +45,7 @@ class Builder:
         self._variables: list[tuple[str, int]] = []
         self._smooth: list[Smooth] = []
         self._starts: list[tuple[Indices, Values]] = []
+        self.borders: tuple[Indices, ...] = ()
 
     def variables(
         self, name: str, count: int, lower: Values = -np.inf, upper: Values = np.inf, integer: bool = False
@@ -137,5 +138,18 @@ class Builder:
             start[columns] = values
         named = tuple(self._blocks), tuple(self._variables), tuple(self._smooth)
         return ConeProgram(
-            cost, quadratic, self.constant, lower, upper, integer, indptr, indices, data, offset, kinds, *named, start
+            cost,
+            quadratic,
+            self.constant,
+            lower,
+            upper,
+            integer,
+            indptr,
+            indices,
+            data,
+            offset,
+            kinds,
+            *named,
+            start,
+            self.borders,
         )

@@ -48,6 +48,7 @@ class ConeProgram:
     variables: tuple[tuple[str, int], ...] = ()  # each block's name and length
     smooth: tuple[Smooth, ...] = ()  # added to its rows; with any, it is no cone program, and `start` matters
     start: Floats = field(default_factory=lambda: np.empty(0))
+    borders: tuple[Indices, ...] = ()  # the columns by which each of its large parts touches the others
 
     def columns(self, name: str) -> Indices:
         """Of all the blocks of variables with this name."""

@@ -14,8 +14,9 @@ from oefcore.models.gas import GasFlow, add_exact_gas
 from oefcore.models.gas_network import GasNetwork
 from oefcore.models.stalled_pipes import with_stalled_pipes
 from oefcore.operations.clearing import Clearing, Market
-from oefcore.operations.dispatch import SMALL_GRID, Dispatch, joint_side
+from oefcore.operations.dispatch import Dispatch, joint_side
 from oefcore.operations.prices import marginal_costs
+from oefcore.operations.screening import SMALL_GRID
 from oefcore.recovery.ac import local_ac, recover_ac
 from oefcore.recovery.gas import Delivery, recover_gas
 from oefcore.search.orientation import market_choice

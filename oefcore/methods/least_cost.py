@@ -1,5 +1,6 @@
 """The least total cost of both systems on a cone model of the grid, over all directions."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from oefcore.search.flow_cuts import bound_by_market
 from oefcore.search.flow_tree import FlowTree, WithGrid
 from oefcore.search.orientation import guess_directions, search_at_burn
 
+_MOST_RELEASES = 4
+
 
 class LeastCost(NamedTuple):
     net: GasNetwork  # in the dispatch's directions
@@ -29,8 +32,27 @@ def least_cost(job: Job, exact: bool, gap: float, logged: bool = True) -> LeastC
         net = with_stalled_pipes(job.net)
         dispatch = job.dispatcher.solve(joint_side(net))
         status = Status.FAILED if dispatch.solution.usable and not dispatch.is_sound else dispatch.solution.status
-        return LeastCost(net, dispatch if dispatch.is_sound else None, dispatch.solution.bound, status)
+        found = LeastCost(net, dispatch if dispatch.is_sound else None, dispatch.solution.bound, status)
+        return _released(job, found, gap) if job.dispatcher.is_confining else found
     return FlowSearch(job, exact, gap, logged).run()
+
+
+def _released(job: Job, found: LeastCost, gap: float) -> LeastCost:
+    """Safe ranges weaken a dispatch's bound. The master, which has every ramp, mends it, or else a wider solve."""
+    job.clock.start_search()
+    with suppress(StoppedError):
+        for left in reversed(range(_MOST_RELEASES)):
+            if not (best := found.dispatch) or found.bound >= (
+                enough := best.solution.objective - gap * abs(best.solution.objective)
+            ):
+                break
+            job.master.learn(best)
+            found = found._replace(bound=max(found.bound, job.solver(job.master.with_gas(joint_side(found.net))).bound))
+            if found.bound >= enough or job.clock.spent or not left:
+                break
+            if (again := job.dispatcher.solve(joint_side(found.net))).is_sound:
+                found = found._replace(dispatch=again, bound=max(found.bound, again.solution.bound))
+    return found
 
 
 class FlowSearch:

@@ -10,6 +10,7 @@ from scipy import sparse
 from oefcore.arrays import Array, Flags, Floats, Indices
 from oefcore.conic.builder import Builder, Term, Values, matrix_term, scaled
 from oefcore.conic.nonlinear import Arguments, Products, Squares
+from oefcore.conic.program import ConeProgram
 from oefcore.elements.offer import Injections
 from oefcore.models.grid import Grid
 
@@ -276,6 +277,22 @@ def lifted_cuts(grid: Grid, v: PowerColumns, of: Indices, limits: Floats) -> dic
             ("lower product cut", low_i, low_j, -1.0),
         )
     }
+
+
+def periods_of(program: ConeProgram, grid: Grid, v: PowerColumns) -> tuple[Indices, Indices]:
+    """Of each of the grid's columns and rows."""
+    by_column, by_row = np.zeros(len(program.cost), int), np.zeros(len(program.offset), int)
+    if len(grid.buses.system.hours) > 1:
+        by_column[v.injection] = grid.injections.period
+        for groups, rows in (((v.u, v.theta), grid.buses), ((v.p, v.q, v.loss), grid.branches)):
+            for columns in groups:
+                by_column[columns] = rows.period[: len(columns)]
+        # A row's first entry; a cone's constant head has none, and so gets that of its first tail.
+        by_row = by_column[program.indices[np.minimum(program.indptr[:-1], len(program.indices) - 1)]]
+        by_row[v.p_balance] = grid.buses.period
+        if len(v.u):
+            by_row[v.q_balance] = grid.buses.period
+    return by_column, by_row
 
 
 def evaluate(terms: Terms, x: Floats) -> Floats:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oefcore.arrays import Floats
+from oefcore.arrays import Floats, Indices
 from oefcore.conic.builder import Builder
+from oefcore.conic.certificate import box_minima
 from oefcore.conic.program import ConeProgram, Solution, Status
 from oefcore.models.coupling import GasSide, coupled
 from oefcore.models.gas import GasColumns, add_gas
@@ -15,20 +16,17 @@ from oefcore.models.power import (
     PowerColumns,
     Watched,
     add_power,
-    branch_angles,
-    branch_loading,
-    branch_products,
     fitted_angles,
     series_angles,
 )
+from oefcore.operations import screening
 from oefcore.solvers.choice import Solver
 from oefcore.solvers.smooth_form import tangent
 
 MOST_VIOLATION = 1e-6  # of any row, by a dispatch that counts as an answer
 AT_ONCE = 1e-6  # two exclusive variables above this both run
-_WATCH_FROM = 0.7  # the share of a limit from which later solves keep it
-SMALL_GRID = 500  # branches; below this, leaving limits out saves less than one repeated solve costs
 _MOST_REPAIRS = 8
+_HINDERED = 1e-3  # of the most that any safe range costs the bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +56,14 @@ class Dispatcher:
     def __init__(self, grid: Grid, network: str, solver: Solver, watched: Watched | None = None) -> None:
         self.grid, self.network, self.solver, self.watched = grid, network, solver, watched
         self.start: Dispatch | None = None  # for the local solver
+        self.is_confining = screening.is_densely_tied(grid)  # to safe ranges, so that its bounds may lag
+        self._confined = np.zeros(len(grid.injections.cost), bool)
 
     def assemble(self, gas_side: GasSide) -> tuple[Builder, PowerColumns, list[GasColumns]]:
         builder = Builder()
         power = add_power(builder, self.grid, self.network, self.watched)
+        if self.is_confining and self.watched:
+            builder.borders = tuple(power.injection[border] for border in screening.borders(self.grid, self.watched))
         return builder, power, gas_side(builder, power.injection[self.grid.unit_outputs], self.grid.base)
 
     def solve(self, gas_side: GasSide) -> Dispatch:
@@ -77,23 +79,52 @@ class Dispatcher:
             dispatch = replace(repaired, solution=replace(repaired.solution, bound=first.solution.bound))
         return dispatch
 
-    def _solve_within_limits(self, gas_side: GasSide, barred: np.ndarray) -> Dispatch:
+    def _solve_within_limits(self, gas_side: GasSide, barred: Indices) -> Dispatch:
+        guide = self._guide(gas_side) if self.is_confining else None
         while True:
             builder, power, gas = self.assemble(gas_side)
             builder.bound(power.injection[barred], 0.0, 0.0)
             if self.start and builder.is_smooth:
                 self._start_at(builder, power, self.start)
-            program = builder.finish()
+            program = whole = builder.finish()
+            if guide is not None and self.watched:
+                lower, upper = screening.safe_ranges(self.grid, self.watched, guide)
+                own = whole.lower[power.injection], whole.upper[power.injection]
+                program = whole.with_bounds(power.injection, np.clip(lower, *own), np.clip(upper, *own))
             solution = self.solver(program)
             dispatch = Dispatch(tangent(program, solution.x) if solution.usable else program, solution, power, gas)
             if solution.usable:
                 self.start = dispatch
+                if program is not whole and not program.smooth:
+                    dispatch = self._unconfined(dispatch, whole)
                 if self.watch(dispatch):
                     return dispatch
+            elif program is not whole:
+                guide = None
             elif solution.status is Status.INFEASIBLE or self.watched is None or program.smooth:
                 return dispatch
             else:
                 self.watched = None
+
+    def _guide(self, gas_side: GasSide) -> screening.Guide | None:
+        if self.start and self.watched:
+            guide = screening.guide_of(self.start.program, self.start.solution, self.start.power)
+            return guide._replace(rents=np.where(self._confined, 0.0, guide.rents))
+        self.watched, guide = screening.first_guide(self.grid, self.network, gas_side, self.solver)
+        return guide
+
+    def _unconfined(self, dispatch: Dispatch, whole: ConeProgram) -> Dispatch:
+        """With the bound of the program without the safe ranges. Those that bind get their rows from now on."""
+        assert self.watched
+        confined, solution, v = dispatch.program, dispatch.solution, dispatch.power
+        least = [
+            box_minima(solution.reduced_cost, whole.quadratic, program.lower, program.upper, solution.x)[v.injection]
+            for program in (confined, whole)
+        ]
+        lost = least[0] - least[1]
+        self._confined |= lost > _HINDERED * max(lost.max(), abs(solution.objective) * 1e-6)
+        self.watched = screening.with_ties_of(self.grid, self.watched, self._confined)
+        return replace(dispatch, solution=replace(solution, bound=solution.bound - float(lost.sum())))
 
     def _start_at(self, builder: Builder, v: PowerColumns, start: Dispatch) -> None:
         old, x = start.power, start.solution.x
@@ -106,31 +137,16 @@ class Dispatcher:
 
     def watch(self, dispatch: Dispatch) -> bool:
         """Note the limits that are near. Returns whether all those left out are kept."""
-        if self.grid.branch_count < SMALL_GRID:
+        if self.grid.branch_count < screening.SMALL_GRID:
             return True
-        uses, old = [self._branch_use(dispatch), *row_use(self.grid, dispatch.injections)], self.watched
+        uses, old = (
+            [
+                screening.branch_use(self.grid, self.network, dispatch.power, dispatch.solution.x),
+                *screening.row_use(self.grid, dispatch.injections),
+            ],
+            self.watched,
+        )
         before = [old.branches, *old.constraints] if old else [np.zeros(len(use), bool) for use in uses]
-        near = [(use > _WATCH_FROM) | known for use, known in zip(uses, before, strict=True)]
+        near = [(use > screening.WATCH_FROM) | known for use, known in zip(uses, before, strict=True)]
         self.watched = Watched(near[0], tuple(near[1:]))
         return old is None or not any((use[~known] > 1).any() for use, known in zip(uses, before, strict=True))
-
-    def _branch_use(self, dispatch: Dispatch) -> Floats:
-        """By branch: 1 at its nearest limit, more beyond."""
-        grid, v, x = self.grid, dispatch.power, dispatch.solution.x
-        angle = branch_angles(grid, v, x, exact=self.network in ("dc", "ac", "open"))
-        span = np.minimum(grid.angle_max - grid.angle_min, 1.0)
-        use = 1 - 2 * np.minimum(grid.angle_max - angle, angle - grid.angle_min) / np.maximum(span, 1e-9)
-        if self.network == "dc":  # its ratings are bounds, and always there
-            return use
-        loose = np.abs(branch_products(grid, v, x)) ** 2 < 0.99 * x[v.u[grid.start]] * x[v.u[grid.end]]
-        return np.maximum(np.maximum(branch_loading(grid, v, x), use), loose * 1.0)
-
-
-def row_use(grid: Grid, injections: Floats) -> list[Floats]:
-    """For the elements' own rows, such as ramps: 1 on the limit, more beyond. Equations always count as in use."""
-    return [
-        np.ones(len(block.rows))
-        if block.equal
-        else 1 - (block.matrix @ injections + block.offset) / np.maximum(np.abs(block.offset), 1e-9)
-        for block in grid.injections.constraints
-    ]

@@ -14,6 +14,7 @@ from oefcore.solvers.choice import Solver
 _RUNNING = 1e-6
 _LOWERED = 1e-7  # in squared pressure
 _SAME_COST = 1e-9
+_MOST_PIPES = 400  # over all periods; among more, the search for another flow takes seconds and seldom ends
 
 
 def lowering(net: GasNetwork, flow: GasFlow) -> Flags:
@@ -27,16 +28,13 @@ def _running(net: GasNetwork, flow: GasFlow) -> Flags:
 
 def lift_ratios(net: GasNetwork, flow: GasFlow, solver: Solver, exact: bool) -> GasFlow:
     """First with the same flows, and then, if the flow is `exact`, with any others that cost no more."""
-    steps = [_with_same_flows] * (not net.nodes.packed.any()) + [_with_same_cost] * exact
+    steps = [_with_same_flows] * (not net.nodes.packed.any()) + [_with_same_cost] * (
+        exact and len(flow.flow) <= _MOST_PIPES
+    )
     for step in steps:
         if (lowering(net, flow) & (net.links.high >= 1)).any() and not solver.clock.stopped:
             builder = Builder()
-            v, of = step(builder, net, flow), np.flatnonzero(_running(net, flow) & (net.links.low < 1))
-            short = builder.variables("lowering", len(of), 0.0)
-            builder.cost(short, 1.0)
-            builder.nonnegative(
-                "lowering", len(of), [(v.u[net.links.end[of]], 1.0), (v.u[net.links.start[of]], -1.0), (short, 1.0)]
-            )
+            charge_for_lowering(builder, net, v := step(builder, net, flow), flow, 1.0)
             solution = solver(builder.finish(), Accuracy.PRICES)
             if solution.usable and solution.violation < 1e-8:
                 lifted = GasFlow.read(v, solution.x)
@@ -46,6 +44,13 @@ def lift_ratios(net: GasNetwork, flow: GasFlow, solver: Solver, exact: bool) -> 
                     else flow
                 )
     return flow
+
+
+def charge_for_lowering(builder: Builder, net: GasNetwork, v: GasColumns, flow: GasFlow, price: float) -> None:
+    of = np.flatnonzero(_running(net, flow) & (net.links.low < 1))
+    builder.cost(short := builder.variables("lowering", len(of), 0.0), price)
+    rise = [(v.u[net.links.end[of]], 1.0), (v.u[net.links.start[of]], -1.0), (short, 1.0)]
+    builder.nonnegative("lowering", len(of), rise)
 
 
 def _with_same_flows(builder: Builder, net: GasNetwork, flow: GasFlow) -> GasColumns:

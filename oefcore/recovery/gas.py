@@ -12,10 +12,14 @@ from oefcore.clock import StoppedError
 from oefcore.conic.builder import Builder
 from oefcore.models.gas import GasColumns, GasFlow, add_exact_gas, add_gas, add_network, pressure_drop
 from oefcore.models.gas_network import GasNetwork
+from oefcore.recovery.compression import charge_for_lowering
 from oefcore.solvers.base import Accuracy
 from oefcore.solvers.choice import Solver
 
 EXACT = 1e-8  # in squared pressure, over the square of the market's highest limit
+
+
+_TIE_BREAK = 1e-4  # in scaled prices: it picks among equally cheap flows
 
 
 class Delivery(NamedTuple):
@@ -38,6 +42,7 @@ def recover_gas(net: GasNetwork, start: GasFlow, solver: Solver) -> Delivery:
     if net.nodes.packed.any():  # in pressures the law has no tangent to charge for
         builder = Builder()
         same_burn(builder, v := add_exact_gas(builder, net, 1.0, start))
+        charge_for_lowering(builder, net, v, start, _TIE_BREAK)
         with suppress(StoppedError):
             if start.gap(net) >= EXACT and (solution := solver(builder.finish())).usable:
                 return Delivery(net, GasFlow.read(v, solution.x))

@@ -7,7 +7,7 @@ import numpy as np
 from oefcore.clock import StoppedError
 from oefcore.models.coupling import GasSide
 from oefcore.operations.clearing import Clearing, kept_prices
-from oefcore.operations.dispatch import SMALL_GRID
+from oefcore.operations.screening import SMALL_GRID
 from oefcore.recovery.ac import AcAttempt, local_ac, recover_ac
 from oefcore.search import settings
 from oefcore.search.heuristics import PriceFixing, fixed_prices

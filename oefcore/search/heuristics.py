@@ -1,6 +1,6 @@
 """Better answers from a priced point, by fixing its prices: with their limits kept binding, the problem is convex."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -46,6 +46,27 @@ def fixed_prices(
         for net, flow in copies:
             columns.append(add_exact_gas(builder, net, 0.0, flow))
             burn_rows(builder, net, columns[-1], outputs, base)
+        return columns
+
+    return attach
+
+
+def smoothed_payments(clearings: Sequence[Clearing], share: float) -> GasSide | None:
+    """With V a market's cost, the payment is the limit of (V(y) - V(y - s·y))/s for a small share s.
+
+    A large share blurs the price steps, and so can move many periods across one at once. The second term is linearised.
+    """
+    earlier = [clearing.market.clear(clearing.burn * (1 - share)) for clearing in clearings]
+    if not all(clearings[0].market.solver.clock.map(lambda item: item.pricing.usable, earlier)):
+        return None
+
+    def attach(builder: Builder, outputs: Indices, base: float) -> list[GasColumns]:
+        columns = []
+        for clearing in earlier:
+            net = clearing.market.net
+            columns.append(v := add_gas(builder, net, net.money / share))
+            builder.cost(v.burn, (1 - 1 / share) * net.money * clearing.unit_prices)
+            burn_rows(builder, net, v, outputs, base)
         return columns
 
     return attach
@@ -107,6 +128,21 @@ class PriceFixing:
             if gain < settings.SETTLED * tolerance or not any(clearing.is_curved for clearing in clearings):
                 break
         return estimate, clearings
+
+    def smoothing(self, clearings: list[Clearing]) -> Iterator[tuple[float, list[Clearing]]]:
+        """Priced points of the master, under ever less blurred price steps."""
+        for share in settings.SMOOTHING_SHARES:
+            last = np.inf
+            for _ in range(settings.DESCENT_STEPS):
+                if self.solver.clock.spent or not (side := smoothed_payments(clearings, share)):
+                    return
+                if not (solution := self.solver(self.master.with_gas(side))).usable:
+                    return
+                estimate, clearings = self.incumbent.estimate(self.master.injections(solution))
+                if abs(estimate - last) <= settings.SAME_ESTIMATE * abs(estimate):
+                    break
+                last = estimate
+            yield estimate, clearings
 
     def on_master(self, clearings: list[Clearing]) -> tuple[list[Clearing], list[Floats] | None]:
         """The master's best point at these clearings' prices, and what each burn earns there."""

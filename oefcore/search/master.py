@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from oefcore.arrays import Floats, Indices, sum_at
+from oefcore.arrays import Floats, sum_at
 from oefcore.conic.builder import Builder, matrix_term
 from oefcore.conic.certificate import box_minima
 from oefcore.conic.program import ZERO, ConeProgram, Solution, stack
 from oefcore.models.coupling import GasSide
 from oefcore.models.grid import Grid
-from oefcore.models.power import PowerColumns, add_dispatch
+from oefcore.models.power import PowerColumns, add_dispatch, periods_of
 from oefcore.models.relaxation import Relaxation
 from oefcore.operations.dispatch import Dispatch
 
@@ -37,7 +37,7 @@ class Master:
         program, solution, v, grid = dispatch.program, dispatch.solution, dispatch.power, self.grid
         duals, count = np.zeros(len(program.offset)), len(grid.buses.system.hours)
         duals[v.network_rows] = solution.duals[v.network_rows]
-        by_column, by_row = self._periods(dispatch)
+        by_column, by_row = periods_of(program, grid, v)
         weights, kept = program.matrix.T @ duals, np.flatnonzero(self._kept)
         slopes, period = weights[v.injection[kept]], grid.injections.period[kept]
         weights[v.injection[kept]] = 0.0
@@ -49,22 +49,6 @@ class Master:
             matrix = sparse.csr_array((slopes / size[period], (period, kept)), shape=(count, len(self._kept)))
             self.cuts.append((matrix[useful], (offsets / size)[useful]))
             self.__dict__.pop("program", None)
-
-    def _periods(self, dispatch: Dispatch) -> tuple[Indices, Indices]:
-        """Of each of the grid's columns and rows."""
-        program, v, grid = dispatch.program, dispatch.power, self.grid
-        by_column, by_row = np.zeros(len(program.cost), int), np.zeros(len(program.offset), int)
-        if len(grid.buses.system.hours) > 1:
-            by_column[v.injection] = grid.injections.period
-            for groups, rows in (((v.u, v.theta), grid.buses), ((v.p, v.q, v.loss), grid.branches)):
-                for columns in groups:
-                    by_column[columns] = rows.period[: len(columns)]
-            # A row's first entry; a cone's constant head has none, and so gets that of its first tail.
-            by_row = by_column[program.indices[np.minimum(program.indptr[:-1], len(program.indices) - 1)]]
-            by_row[v.p_balance] = grid.buses.period
-            if len(v.u):
-                by_row[v.q_balance] = grid.buses.period
-        return by_column, by_row
 
     @cached_property
     def program(self) -> ConeProgram:

@@ -4,14 +4,17 @@ from dataclasses import dataclass
 
 from oefcore.arrays import Floats
 from oefcore.clock import Clock
+from oefcore.conic.certificate import cost_scale, inaccuracy
 from oefcore.conic.program import ConeProgram, Solution, Status
 from oefcore.errors import CaseError, SetupError, require
-from oefcore.solvers import clarabel, fusion, licence, local, scip
+from oefcore.solvers import clarabel, condensed, fusion, licence, local, scip
 from oefcore.solvers.base import Accuracy
 
 # Nonzeros. Writing a program into Fusion takes some milliseconds whatever its size, as long as Clarabel needs for all
 # of a smaller one.
 WORTH_MOSEK = 30_000
+WORTH_CONDENSING = 15_000  # nonzeros; below them numpy's overhead in each iteration outweighs the smaller system
+_VOUCHED = 3e-7  # the `inaccuracy` up to which the condensed method's point is taken
 _STOPPABLE = 20_000  # nonzeros; smaller solves and clearings are let finish, since checking an answer needs them
 
 
@@ -58,10 +61,18 @@ class Solver:
             self._ran.add("mosek")
         else:
             self._ran.add("clarabel")
-            solution = clarabel.solve(program, accuracy, self.clock if stoppable else None)
+            solution = self._embedded(program, accuracy, self.clock if stoppable else None)
         if solution.status is Status.STOPPED:
             self.clock.checkpoint()
         return solution
+
+    @staticmethod
+    def _embedded(program: ConeProgram, accuracy: Accuracy, clock: Clock | None) -> Solution:
+        if len(program.data) > WORTH_CONDENSING and accuracy is not Accuracy.PRICES:
+            solution = condensed.solve(program, accuracy.value, clock.checkpoint if clock else lambda: None)
+            if inaccuracy(solution, cost_scale(program.cost, program.quadratic)) < max(_VOUCHED, accuracy.value * 10):
+                return solution
+        return clarabel.solve(program, accuracy, clock)
 
     def integers(self, program: ConeProgram, start: Floats | None, gap: float) -> Solution:
         """`start` may hold NaN where it gives no value; `gap` is absolute."""

@@ -60,7 +60,7 @@ def solve(program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL, clock: Clo
             if not best.usable and (solution.bound == np.inf or verdicts.count(solution.status) > 1):
                 return Solution(solution.status, bound=np.inf if solution.status is Status.INFEASIBLE else -np.inf)
         elif inaccuracy(solution, reduced.cost_scale) < (
-            1e-6 if solution.status is Status.SOLVED else 10 * max(accuracy.value, 1e-10)
+            max(1e-6, 10 * accuracy.value) if solution.status is Status.SOLVED else 10 * max(accuracy.value, 1e-10)
         ):
             return solution
         elif inaccuracy(solution, reduced.cost_scale) <= inaccuracy(best, reduced.cost_scale):

@@ -111,7 +111,7 @@ def solve(
             )
         if inaccuracy(found, scale) < inaccuracy(best, scale):
             best = found
-        if inaccuracy(best, scale) < _ACCEPTED:
+        if inaccuracy(best, scale) < max(_ACCEPTED, 10 * accuracy.value):
             break
     return best
 

@@ -32,6 +32,7 @@ class SmoothForm:
         live = np.bincount(rows[self._entries], minlength=len(kinds)) > 0
         self._free, self._live = np.flatnonzero(free), np.flatnonzero(live)
         place = np.cumsum(free) - 1
+        self.borders = [place[border[free[border]]] for border in program.borders]
         self.jacobian_rows, self.jacobian_columns = (
             (np.cumsum(live) - 1)[rows[self._entries]],
             place[columns[self._entries]],
