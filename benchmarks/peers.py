@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,9 +31,43 @@ class Scales:
         self.money = float(np.abs(case.generators.cost_linear).max()) * case.base_mva
 
 
-def cvxpy_joint(case: Case) -> tuple[Any, float]:
+def unrolled(case: Case) -> Any:
+    """A day of hours as one case, with a copy of each element for each period and row numbers for ids."""
+    from oefcore import Table
+    from oefcore.case.case import system_of
+
+    system = system_of(case)
+    tables = {name: {**table.to_dict(), "id": np.arange(len(table))} for name, table in system.tables.items()}
+    for (name, column), rows in system.rows.items():
+        tables[name][column] = rows
+    return SimpleNamespace(base_mva=case.base_mva, **{name: Table(columns) for name, columns in tables.items()})
+
+
+def _through_time(case: Any, hours: int, p: Any) -> tuple[Any, Any, list[Any]]:
+    """What cyclic batteries feed each bus, their cost, and their rules with the ramps."""
+    import cvxpy as cp
+
+    gen, store, base = case.generators, case.batteries, case.base_mva
+    charge, discharge, energy = (
+        cp.Variable(len(store), bounds=[0, store[name] / base])
+        for name in ("charge_max", "discharge_max", "energy_max")
+    )
+    gain = cp.multiply(store.charge_efficiency, charge) - discharge / store.discharge_efficiency
+    step = len(gen) // hours
+    rules = [
+        energy == energy[np.roll(np.arange(len(store)), len(store) // hours)] + gain,
+        p[step:] - p[:-step] <= gen.ramp_up[step:] / base,
+        p[:-step] - p[step:] <= gen.ramp_down[step:] / base,
+    ]
+    return incidence(case.buses.id, store.bus) @ (discharge - charge), base * store.cost @ discharge, rules
+
+
+def cvxpy_joint(case: Any, line_pack: bool = False) -> tuple[Any, float]:
     """The joint soc problem in vectorised CVXPY, and the money in one unit of its objective."""
     import cvxpy as cp
+
+    if hours := len(getattr(case, "periods", ())):
+        case = unrolled(case)
 
     bus, gen, line, base, scale = case.buses, case.generators, case.branches, case.base_mva, Scales(case)
     start, end, at = (incidence(bus.id, ids) for ids in (line.from_bus, line.to_bus, gen.bus))
@@ -46,8 +81,9 @@ def cvxpy_joint(case: Case) -> tuple[Any, float]:
     p_to, q_to = -flow_p, -flow_q - times(line.b / 2, u_to)
     re, im = u_to + times(r, flow_p) + times(x, flow_q), times(x, flow_p) - times(r, flow_q)
     rated = np.flatnonzero(np.isfinite(line.rating))
-    rules = [
-        at @ p - bus.p_demand / base - times(bus.g_shunt / base, u) == start @ p_from + end @ p_to,
+    stored, cost, rules = _through_time(case, hours, p) if hours else (0, 0, [])
+    rules += [
+        at @ p + stored - bus.p_demand / base - times(bus.g_shunt / base, u) == start @ p_from + end @ p_to,
         at @ q - bus.q_demand / base + times(bus.b_shunt / base, u) == start @ q_from + end @ q_to,
         w - u_to == 2 * (times(r, flow_p) + times(x, flow_q)) + times(r**2 + x**2, current),
         cp.SOC(current + u_to, cp.vstack([2 * flow_p, 2 * flow_q, current - u_to])),
@@ -64,8 +100,9 @@ def cvxpy_joint(case: Case) -> tuple[Any, float]:
 
     node, pipe, comp, well, unit = case.gas_nodes, case.pipes, case.compressors, case.wells, case.gas_units
     supply = cp.Variable(len(well), bounds=[well.supply_min / scale.flow, well.supply_max / scale.flow])
-    squared = cp.Variable(
-        len(node), bounds=[(node.pressure_min / scale.pressure) ** 2, (node.pressure_max / scale.pressure) ** 2]
+    power = 1 if line_pack else 2  # line pack is linear in pressures, and steady flow in their squares
+    level = cp.Variable(
+        len(node), bounds=[(getattr(node, end) / scale.pressure) ** power for end in ("pressure_min", "pressure_max")]
     )
     flow, taken = cp.Variable(len(pipe), nonneg=True), cp.Variable(len(comp), nonneg=True)
     along = incidence(node.id, pipe.from_node) - incidence(node.id, pipe.to_node)
@@ -77,16 +114,19 @@ def cvxpy_joint(case: Case) -> tuple[Any, float]:
         + outlet @ times(1 - comp.fuel_fraction, taken)
         - inlet @ taken
     )
+    if line_pack:
+        held = times(pipe.line_pack * scale.pressure / scale.flow / 2, abs(along).T @ level)
+        fed -= abs(along) @ (held - held[np.roll(np.arange(len(pipe)), len(pipe) // hours)]) / 2
+        ends = [level[rows_of(node.id, ids)] for ids in (pipe.from_node, pipe.to_node)]
+        rules.append(cp.SOC(ends[0], cp.vstack([times(scale.root_resistance, flow), ends[1]])))
+    else:
+        rules.append(cp.square(times(scale.root_resistance, flow)) <= along.T @ level)
     rules += [
         fed == node.demand / scale.flow + incidence(node.id, unit.node) @ burn,
-        cp.square(times(scale.root_resistance, flow)) <= along.T @ squared,
-        outlet.T @ squared <= times(comp.ratio_max**2, inlet.T @ squared),
+        outlet.T @ level <= times(comp.ratio_max**power, inlet.T @ level),
     ]
-    cost = (
-        (gen.cost_linear * scale.own_cost * base) @ p
-        + gen.cost_fixed @ scale.own_cost
-        + scale.flow * well.price @ supply
-    )
+    cost += (gen.cost_linear * scale.own_cost * base) @ p + gen.cost_fixed @ scale.own_cost
+    cost += scale.flow * well.price @ supply
     if (gen.cost_quadratic * scale.own_cost).any():
         cost += (gen.cost_quadratic * scale.own_cost * base**2) @ cp.square(p)
     return cp.Problem(cp.Minimize(cost / scale.money), rules), scale.money

@@ -10,6 +10,15 @@ from oefcore.conic.program import ConeProgram, Solution, Status
 from oefcore.graphs import grouped
 
 
+def part_of(program: ConeProgram, columns: Indices, rows: Indices) -> ConeProgram:
+    """Without the objective's constant, and without names."""
+    own = program.matrix[rows][:, columns]
+    costs = program.cost[columns], program.quadratic[columns], 0.0
+    limits = program.lower[columns], program.upper[columns], program.integer[columns]
+    entries = own.indptr.astype(np.int32), own.indices.astype(np.int32), own.data
+    return ConeProgram(*costs, *limits, *entries, program.offset[rows], program.kinds[rows], ())
+
+
 def solve_apart(
     program: ConeProgram,
     by_column: Indices,
@@ -17,14 +26,8 @@ def solve_apart(
     solve_all: Callable[[Sequence[ConeProgram]], list[Solution]],
 ) -> Solution:
     """The labels say which part each column and row is in. No row may hold another part's variable."""
-    matrix, parts = program.matrix, []
     places = [(columns, np.flatnonzero(by_row == by_column[columns[0]])) for columns in grouped(by_column)]
-    for columns, rows in places:
-        own = matrix[rows][:, columns]
-        costs = program.cost[columns], program.quadratic[columns], 0.0
-        limits = program.lower[columns], program.upper[columns], program.integer[columns]
-        entries = own.indptr.astype(np.int32), own.indices.astype(np.int32), own.data
-        parts.append(ConeProgram(*costs, *limits, *entries, program.offset[rows], program.kinds[rows], ()))
+    parts = [part_of(program, columns, rows) for columns, rows in places]
     x, duals = np.zeros(len(program.cost)), np.zeros(len(program.offset))
     for (columns, rows), solution in zip(places, solve_all(parts), strict=True):
         if not solution.usable:

@@ -12,7 +12,7 @@ import qdldl
 from scipy import sparse
 
 from oefcore.arrays import Flags, Floats, Indices, sum_at, typical
-from oefcore.conic.builder import Builder
+from oefcore.conic.builder import Builder, matrix_term
 from oefcore.conic.program import HEAD, TAIL, ZERO, ConeProgram, Solution, Status
 from oefcore.graphs import components, grouped
 
@@ -20,14 +20,17 @@ _ON_LIMIT = 1e-7  # a slack below this binds, whatever its dual
 _SHIFT = 1e-12  # rows whose squared distance from the others is below this count as dependent
 _NOISE = 1e-6  # in a dependence of unit length
 _MOST_PROBES = 128
-_MOST_SOLVES = 400  # beyond them the solver's own duals stand
+_LEAST_WORK, _WORK_SHARE = 200_000, 2  # nonzeros of the linear programs solved, and the same per nonzero of the program
+_SOLVE_WORK = 200  # added for each; once the work is spent, the farthest of the duals found so far stand
+_DENSE = 5_000  # nonzeros, up to which such a program is written in the basis of the freedom
+_SAME_WAY = 1 - 1e-5  # the cosine from which two directions share a solve
 
 
 class DualFace:
     """The optimal duals of a solved program. A functional is a sparse row over its rows, and then its columns."""
 
     def __init__(self, program: ConeProgram, solution: Solution, solve: Callable[[ConeProgram], Solution]) -> None:
-        self._solve, self._solves_left = solve, _MOST_SOLVES
+        self._solve, self._work_left = solve, max(_LEAST_WORK, _WORK_SHARE * len(program.data))
         x, kinds, matrix = solution.x, program.kinds, program.matrix
         reduced = solution.reduced_cost + program.quadratic * x
         self.duals = np.concatenate([solution.duals, reduced])
@@ -73,7 +76,9 @@ class DualFace:
                 slopes = effect[:, rows] @ basis
                 lengths = np.linalg.norm(slopes, axis=1)
                 if len(free := np.flatnonzero(lengths > _NOISE * sizes)):
-                    values[free] += lengths[free] * self._reach(rows, basis, slopes[free] / lengths[free, None])
+                    values[free] += lengths[free] * self._reach(
+                        rows, basis, sparse.diags_array(1 / lengths[free]) @ effect[:, rows][free]
+                    )
         return values
 
     @cached_property
@@ -98,11 +103,19 @@ class DualFace:
             if probes.shape[1] >= _MOST_PROBES or all(basis.shape[1] < probes.shape[1] for basis in bases):
                 return [(rows, basis) for rows, basis in zip(groups, bases, strict=True) if basis.shape[1]]
 
-    def _reach(self, rows: Indices, basis: Floats, directions: Floats) -> Floats:
-        """How far the group's duals can go in each direction before one of them changes sign."""
+    def _reach(self, rows: Indices, basis: Floats, effects: sparse.csr_array) -> Floats:
+        """How much each effect can grow, as the group's duals move, before one of them changes sign."""
         signed, gradients = self._signed[rows], self._gradients[rows]
         bounds = np.unique(gradients.indices[self._side[gradients.indices] != 0])
-        slopes = np.vstack([basis[signed], -self._side[bounds, None] * (gradients[:, bounds].T @ basis)])
+        signs = sparse.csr_array(
+            sparse.vstack(
+                [
+                    sparse.eye_array(len(rows), format="csr")[signed],
+                    sparse.diags_array(-self._side[bounds]) @ gradients[:, bounds].T,
+                ]
+            )
+        )
+        slopes, directions = signs @ basis, effects @ basis
         room = np.concatenate(
             [
                 (self.duals[self._rows[rows]] / self._scale[rows])[signed],
@@ -115,22 +128,32 @@ class DualFace:
         if basis.shape[1] == 1:
             ends = [room[slopes[:, 0] * sign < 0].min(initial=np.inf) for sign in (1, -1)]
             return np.where(directions[:, 0] > 0, *ends)
-        _, first, same = np.unique(directions.round(6) + 0.0, axis=0, return_index=True, return_inverse=True)
-        builder, width = Builder(), basis.shape[1]
-        step = builder.variables("step", width)
-        terms = np.repeat(np.arange(len(room)), width), np.tile(step, len(room)), slopes.ravel()
-        builder.nonnegative("signs", len(room), [terms], room / self.unit)
-        program = builder.finish()
-        return (
-            self.unit * np.array([self._farthest(program, direction) for direction in directions[first]])[same.ravel()]
-        )
+        builder = Builder()
+        if slopes.size > _DENSE:
+            step, aims = builder.variables("step", len(rows)), sparse.csr_array(effects)
+            inside = gradients[:, np.unique(gradients.indices[self._inside[gradients.indices]])].T
+            builder.zero("stationarity", inside.shape[0], [matrix_term(inside, step)])
+            slopes = sparse.diags_array(1 / lengths[kept]) @ signs[kept]
+        else:
+            step, aims = (
+                builder.variables("step", basis.shape[1]),
+                sparse.csr_array(directions * (abs(directions) > 1e-10)),
+            )
+        builder.nonnegative("signs", len(room), [matrix_term(sparse.coo_array(slopes), step)], room / self.unit)
+        return self.unit * self._farthest(builder.finish(), aims, directions)
 
-    def _farthest(self, program: ConeProgram, direction: Floats) -> float:
-        if self._solves_left <= 0:
-            return 0.0
-        self._solves_left -= 1
-        found = self._solve(program.with_cost(-np.where(np.abs(direction) > 1e-10, direction, 0.0)))
-        return np.inf if found.status is Status.UNBOUNDED else max(-found.objective, 0.0) if found.usable else 0.0
+    def _farthest(self, program: ConeProgram, aims: sparse.csr_array, directions: Floats) -> Floats:
+        reach, waiting = np.zeros(len(directions)), np.ones(len(directions), bool)
+        while waiting.any() and self._work_left > 0:
+            self._work_left -= len(program.data) + _SOLVE_WORK
+            first = int(waiting.argmax())
+            same = waiting & (directions @ directions[first] > _SAME_WAY)
+            found, waiting = self._solve(program.with_cost(-aims[[first]].toarray()[0])), waiting & ~same
+            if found.status is Status.UNBOUNDED:
+                reach[same] = np.inf
+            elif found.usable:
+                reach = np.maximum(reach, aims @ found.x)
+        return reach
 
 
 def _basis(probes: Floats) -> Floats:

@@ -4,11 +4,8 @@ from math import inf, nan
 
 import numpy as np
 
-from oefcore.elements.kind import (
-    Inspector,
-    Kind,
-    Output,
-)
+from oefcore.arrays import Flags, Floats
+from oefcore.elements.kind import Inspector, Kind, Output, Values
 from oefcore.elements.offer import Offer, store_levels
 from oefcore.tables.columns import ID, IN_SERVICE, Column, Layout, reference
 from oefcore.tables.system import Rows
@@ -64,7 +61,8 @@ def dispatch(batteries: Rows, offer: Offer) -> None:
     offer.cost(discharge, batteries.cost)
     offer.feed("active", bus, charge, -1.0)
     offer.feed("active", bus, discharge)
-    offer.exclusive(charge, discharge)
+    lossy = _is_lossy(batteries)
+    offer.exclusive(charge[lossy], discharge[lossy])
     gains = [
         (charge, hours * batteries.charge_efficiency),
         (discharge, -hours / batteries.discharge_efficiency),
@@ -77,6 +75,20 @@ def dispatch(batteries: Rows, offer: Offer) -> None:
     offer.limit("energy_final", batteries[last], [(energy[last], 1.0)], -batteries.energy_final[last])
 
 
+def _is_lossy(batteries: Rows) -> Flags:
+    return (batteries.charge_efficiency * batteries.discharge_efficiency < 1) | (batteries.cost != 0)
+
+
+def report(batteries: Rows, value: Values) -> dict[str, Floats]:
+    """One without losses or cost may charge and discharge at once for nothing; only the difference means anything."""
+    both = np.minimum(value("charge"), value("discharge")) * ~_is_lossy(batteries)
+    return {
+        "charge": value("charge") - both,
+        "discharge": value("discharge") - both,
+        "spill": batteries.inflow - value("taken"),
+    }
+
+
 KIND = Kind(
     "batteries",
     Layout("battery", COLUMNS),
@@ -85,7 +97,7 @@ KIND = Kind(
     format=2,
     check=check,
     dispatch=dispatch,
-    report=lambda batteries, value: {"spill": batteries.inflow - value("taken")},
+    report=report,
     is_source=lambda table: table.discharge_max > 0,
     stores=lambda table: np.ones(len(table), bool),
     carried=("energy", "energy_initial", "energy_final"),

@@ -2,12 +2,7 @@
 
 from math import inf
 
-from oefcore.elements.kind import (
-    BUS_ENDS,
-    Inspector,
-    Kind,
-    Output,
-)
+from oefcore.elements.kind import BUS_ENDS, Inspector, Kind, Output
 from oefcore.tables.columns import ID, IN_SERVICE, Column, Layout
 
 COLUMNS = (

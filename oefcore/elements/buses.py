@@ -2,11 +2,7 @@
 
 from math import inf, nan
 
-from oefcore.elements.kind import (
-    COORDINATES,
-    Kind,
-    Output,
-)
+from oefcore.elements.kind import COORDINATES, Kind, Output
 from oefcore.elements.offer import Offer
 from oefcore.tables.columns import ID, IN_SERVICE, Column, Layout, flag
 from oefcore.tables.system import Rows

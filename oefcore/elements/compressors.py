@@ -4,14 +4,7 @@ from math import inf, nan
 
 import numpy as np
 
-from oefcore.elements.kind import (
-    FLOW_MAX,
-    NODE_ENDS,
-    Kind,
-    Link,
-    Output,
-    Ways,
-)
+from oefcore.elements.kind import FLOW_MAX, NODE_ENDS, Kind, Link, Output, Ways
 from oefcore.tables.columns import ID, IN_SERVICE, Column, Layout, flag
 from oefcore.tables.system import Rows
 

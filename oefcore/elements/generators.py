@@ -5,10 +5,7 @@ from math import inf, nan
 import numpy as np
 
 from oefcore.arrays import Flags, Indices
-from oefcore.elements.kind import (
-    Kind,
-    Output,
-)
+from oefcore.elements.kind import Kind, Output
 from oefcore.elements.offer import Offer
 from oefcore.tables.columns import ID, IN_SERVICE, Column, Layout, reference
 from oefcore.tables.system import Rows

@@ -2,15 +2,7 @@
 
 from math import nan
 
-from oefcore.elements.kind import (
-    FLOW_MAX,
-    NODE_ENDS,
-    Inspector,
-    Kind,
-    Link,
-    Output,
-    Ways,
-)
+from oefcore.elements.kind import FLOW_MAX, NODE_ENDS, Inspector, Kind, Link, Output, Ways
 from oefcore.tables.columns import ID, IN_SERVICE, Column, Layout, flag
 from oefcore.tables.system import Rows
 

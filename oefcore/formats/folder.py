@@ -13,6 +13,7 @@ from oefcore.errors import CaseError, Fault
 from oefcore.formats.draft import Draft
 from oefcore.formats.keyed_tables import periods_sheet
 from oefcore.formats.matpower import read_power_file
+from oefcore.formats.psse_costs import add_psse
 from oefcore.formats.sheets import Sheet, heading, settle_decimals, sheet_from_rows, sheet_from_text
 from oefcore.formats.text import read_bytes, read_text, user_path
 from oefcore.formats.workbook import read_workbook
@@ -177,7 +178,15 @@ def _add_power_file(draft: Draft, path: Path, clashing: list[str]) -> None:
         raise CaseError(
             Fault(settings, f"stands in for the power tables, yet {draft.files[clashing[0]]} exists", "", "power")
         )
-    read_power_file(path, draft)
+    if path.suffix.lower() == ".raw":
+        costs = path.with_suffix(".ROP" if path.suffix.isupper() else ".rop")
+        add_psse(
+            (read_text(path).content, path.name),
+            (read_text(costs).content, costs.name) if costs.is_file() else None,
+            draft,
+        )
+    else:
+        read_power_file(path, draft)
     if stated not in (None, draft.parts["base_mva"]):
         draft.left_out(
             settings, f"base_mva is left out: {path.name} is per unit on its own {draft.parts['base_mva']:g}"

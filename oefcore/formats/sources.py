@@ -14,15 +14,20 @@ from oefcore.formats.matgas import MatgasReader, read_links
 from oefcore.formats.matlab import read_script
 from oefcore.formats.matpower import add_grid, script_from_dict
 from oefcore.formats.mpng import add_mpng_gas, add_mpng_links
+from oefcore.formats.pandapower_net import add_pandapower
+from oefcore.formats.psse import is_raw
+from oefcore.formats.psse_costs import add_psse
+from oefcore.formats.pypsa_network import add_pypsa, is_pypsa_folder
 from oefcore.formats.text import decode, read_bytes, user_path
 
-Source = str | os.PathLike[str] | Mapping[str, Any]
+Source = str | os.PathLike[str] | Mapping[str, Any] | Any  # the last for a PyPSA network
 _XML_ROOTS = {"network": "GasLib network", "boundaryValue": "GasLib scenario", "compressorStations": "GasLib stations"}
 _BELONGS_TO = {
     "GasLib scenario": "GasLib network",
     "GasLib stations": "GasLib network",
     "matgas link": "matgas network",
     "MPNG link": "MPNG network",
+    "PSS/E cost": "PSS/E grid",
 }
 
 
@@ -49,14 +54,16 @@ def read_sources(sources: Sequence[Source]) -> Draft:
             )
         found[kind] = content, file
     networks = [kind for kind in found if kind.endswith("network")]
-    if len(networks) > 1:
-        raise CaseError(Fault(found[networks[1]][1], "is a second gas network file"))
+    grids = [kind for kind in found if kind.endswith("grid")]
+    for kinds, what in ((networks, "gas network"), (grids, "grid")):
+        if len(kinds) > 1:
+            raise CaseError(Fault(found[kinds[1]][1], f"is a second {what} file"))
     for kind, needed in _BELONGS_TO.items():
         if kind in found and needed not in found:
             raise CaseError(Fault(found[kind][1], f"is a {kind} file: name its {needed} file with it"))
-    draft.name = "+".join(Path(found[kind][1]).stem for kind in ("grid", *networks) if kind in found)
-    if "grid" in found:
-        add_grid(found["grid"][0], draft)
+    draft.name = "+".join(Path(found[kind][1]).stem for kind in (*grids, *networks))
+    if grids:
+        _add_any_grid(grids[0], found, draft)
     if "matgas network" in found:
         MatgasReader(found["matgas network"][0], draft).read(*found.get("matgas link", ([], "")))
     if "MPNG network" in found:
@@ -70,6 +77,15 @@ def read_sources(sources: Sequence[Source]) -> Draft:
     if networks:
         _note_what_is_lacking(draft, found[networks[0]][1])
     return draft
+
+
+def _add_any_grid(kind: str, found: Mapping[str, tuple[Any, str]], draft: Draft) -> None:
+    if kind == "PSS/E grid":
+        add_psse(found[kind], found.get("PSS/E cost"), draft)
+    elif kind == "grid":
+        add_grid(found[kind][0], draft)
+    else:
+        (add_pypsa if kind == "PyPSA grid" else add_pandapower)(*found[kind], draft)
 
 
 def _note_what_is_lacking(draft: Draft, file: str) -> None:
@@ -86,9 +102,14 @@ def _note_what_is_lacking(draft: Draft, file: str) -> None:
 
 def _identify(source: Source) -> tuple[str, str, Any]:
     """The kind of a source, its name for messages, and its parsed content."""
+    package = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
+    if package & {"pandapower", "pypsa"}:
+        return f"{'PyPSA' if 'pypsa' in package else 'pandapower'} grid", str(source.name or "net"), source
     if isinstance(source, Mapping):
         return "grid", "case dict", script_from_dict(source, "case dict")
     path = _locate(source)
+    if is_pypsa_folder(path) or path.suffix.lower() == ".nc":
+        return "PyPSA grid", path.resolve().name, path
     if path.is_dir() or path.name.lower() == "case.toml":
         return "case", path.name, read_folder(path if path.is_dir() else path.parent)
     data, file = read_bytes(path), path.name
@@ -103,6 +124,10 @@ def _identify(source: Source) -> tuple[str, str, Any]:
         if root.tag not in _XML_ROOTS:
             raise CaseError(Fault(file, f"is XML, but its root <{root.tag}> is not GasLib's"))
         return _XML_ROOTS[root.tag], file, root
+    if is_raw(text, file) or path.suffix.lower() == ".rop":
+        return "PSS/E cost" if path.suffix.lower() == ".rop" else "PSS/E grid", file, text
+    if text.lstrip().startswith("{") and '"pandapowerNet"' in text:
+        return "pandapower grid", file, text
     if text.lstrip().startswith("{"):
         return "matgas link", file, read_links(text, file)
     if path.suffix.lower() in (".csv", ".tsv"):
@@ -116,13 +141,15 @@ def _identify(source: Source) -> tuple[str, str, Any]:
     ):
         if any(mark in script.fields for mark in marks):
             return kind, file, script
-    raise CaseError(Fault(file, "is not a MATPOWER (version 2), matgas, MPNG or GasLib file"))
+    raise CaseError(Fault(file, "is not a MATPOWER (version 2), PSS/E, pandapower, matgas, MPNG or GasLib file"))
 
 
 def _locate(source: Any) -> Path:
     """A bundled name stands for the bundled case, unless a case of that name is at hand."""
     if not isinstance(source, str | os.PathLike):
-        raise CaseError(f"expected a name, a path or a PYPOWER dict, not a {type(source).__name__}")
+        raise CaseError(
+            f"expected a name, a path, a PYPOWER dict or a pandapower or PyPSA network, not a {type(source).__name__}"
+        )
     path, bundled = user_path(source), bundled_cases()
     if isinstance(source, str) and source in bundled and not os.path.isfile(path / "case.toml"):
         return bundled[source]

@@ -17,7 +17,10 @@ from oefcore.methods.outcome import Outcome
 from oefcore.models.coupling import no_gas
 from oefcore.models.flow_hull import FlowHull
 from oefcore.models.gas import GasFlow
+from oefcore.models.gas_network import GasNetwork
+from oefcore.models.stalled_pipes import with_stalled_pipes
 from oefcore.operations.clearing import Clearing, Market
+from oefcore.operations.dispatch import joint_side
 from oefcore.recovery.gas import Delivery
 from oefcore.search import settings
 from oefcore.search.ac_points import AcSearch
@@ -28,6 +31,7 @@ from oefcore.search.incumbent import Answer, Incumbent
 from oefcore.search.log import SearchLog
 from oefcore.search.misocp import PaperSearch
 from oefcore.search.orientation import deliver, market_choice
+from oefcore.search.over_time import SearchOverTime
 
 _DIRECTED = "the bound holds for the directions listed for two-way arcs, which are the market's own at this burn"
 _FELL_BACK = "no AC-feasible dispatch was found at any price step tried, so as a last resort this is the joint dispatch"
@@ -43,26 +47,23 @@ class BiLevel:
     def run(self) -> Outcome:
         job = self.job
         with self.clock.phase("solve"):
-            joint = least_cost(job, False, _ANY_ANSWER, logged=False)
-        if not joint.dispatch:
+            first = self._head_start()
+            joint = None if first else least_cost(job, False, _ANY_ANSWER, logged=False)
+        if joint and not joint.dispatch:
             return no_dispatch(job, joint.status, False)
         with self.clock.phase("solve"):
-            markets = [Market(part, job.solver) for part in joint.net.markets()]
-            coupled = [market for market in markets if len(market.net.units.row)]
-            # A market without trades adds its fixed well cost to the joint problem, and nothing to this one.
-            alone = [market_choice(market.clear(np.empty(0))) for market in markets if market not in coupled]
-            self.incumbent = Incumbent(job.dispatcher, coupled, job.master)
-            self.fixing, self.scale = PriceFixing(self.incumbent), abs(joint.dispatch.solution.objective)
-            first = self.incumbent.consider(joint.dispatch)
-            if not first or not all(clearing.valid for clearing in alone):
+            if joint and joint.dispatch:
+                self._open_markets(joint.net)
+                first, self.scale = self.incumbent.consider(joint.dispatch), abs(joint.dispatch.solution.objective)
+            if not first or not all(clearing.valid for clearing in self.alone):
                 return Outcome("failed", [UNCLEARED])
             self.clock.start_search()
             self._search(())
         if not (answer := self.incumbent.answer):
             return self._unpriced(first)
-        deliveries: Sequence[Delivery | None] = [None] * len(markets)
+        deliveries: Sequence[Delivery | None] = [None] * (len(answer.clearings) + len(self.alone))
         if job.exact:
-            if isinstance(delivered := self._deliverable(answer, alone), Outcome):
+            if isinstance(delivered := self._deliverable(answer, self.alone), Outcome):
                 return delivered
             answer, deliveries = delivered
         if self.options.network == "ac":
@@ -70,13 +71,39 @@ class BiLevel:
                 if isinstance(found := self._ac_answer(answer), Outcome):
                     return found
             answer, deliveries = found, [*found.deliveries, *deliveries[len(found.deliveries) :]]
-        clearings = answer.clearings + alone
+        clearings = answer.clearings + self.alone
         power, cleared = job.finish(
             partial(job.priced_grid, answer.dispatch),
             [partial(job.cleared, *item) for item in zip(clearings, deliveries, strict=True)],
         )
         remarks = job.remarks + [_DIRECTED] * (self.scope != "all") + job.price_limits_met(answer.clearings, "binds")
         return Outcome("", remarks, self.bound, power, cleared, self.scope)
+
+    def _open_markets(self, net: GasNetwork) -> None:
+        job = self.job
+        markets = [Market(part, job.solver) for part in net.markets()]
+        trading = [market for market in markets if len(market.net.units.row)]
+        # A market without trades adds its fixed well cost to the joint problem, and nothing to this one.
+        self.alone = [market_choice(market.clear(np.empty(0))) for market in markets if market not in trading]
+        self.incumbent = Incumbent(job.dispatcher, trading, job.master)
+        self.fixing = PriceFixing(self.incumbent)
+
+    def _head_start(self) -> Answer | None:
+        """On a large day one grid solve is most of the time, so the first is not spent on the joint dispatch."""
+        job, net = self.job, self.job.net
+        if not (job.dispatcher.is_confining and net.is_steady and len(net.units.row)) or net.choices.any():
+            return None
+        self._open_markets(net := with_stalled_pipes(net))
+        if not (rough := job.dispatcher.rough(joint_side(net))):
+            return None
+        job.master.learn(rough)
+        if not (joint := job.solver(job.master.with_gas(joint_side(net)))).usable:
+            return None
+        self.scale, start = abs(joint.objective), self.incumbent.estimate(job.master.injections(joint))
+        estimate, clearings = min([start, *self.fixing.smoothing(start[1])], key=lambda point: point[0])
+        if estimate < np.inf:
+            self.fixing.on_grid(clearings, np.inf)
+        return self.incumbent.answer
 
     def _search(self, hulls: Sequence[FlowHull]) -> None:
         job, incumbent, log, floor = self.job, self.incumbent, self.job.log, self.bound
@@ -87,7 +114,7 @@ class BiLevel:
             if self.options.method == "misocp" and not hulls:
                 search = PaperSearch(self.fixing, self.options.gap, self.scale, self.options.resolution)
             else:
-                search = Search(
+                search = (SearchOverTime if len(job.system.hours) > 1 else Search)(
                     self.fixing, self.options.gap, self.scale, hulls, settings.SHORT_SEARCH if short else np.inf
                 )
             before = log.nodes

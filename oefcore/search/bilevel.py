@@ -46,7 +46,7 @@ class Search(Tree):
         self._checks: Counter[bytes] = Counter()
         self._checked_at = self._misses = 0
         self._decomposed_at = np.inf  # the best objective when the markets were last searched alone
-        self._exact, self._most_solves = bool(hulls), most_solves
+        self.exact, self.most_solves = bool(hulls), most_solves
         regions = [whole_region(item, hulls[k] if hulls else None) for k, item in enumerate(self.relaxations)]
         if all(regions):
             self.set_root([region for region in regions if region])
@@ -66,29 +66,29 @@ class Search(Tree):
             self.is_open
             and not (self.clock.spent and self.solves)
             and not self.clock.stopped
-            and self.solves < self._most_solves
+            and self.solves < self.most_solves
         ):
             if self._check_is_due():
-                self._check()
+                self.check()
             else:
                 self.advance()
             on_progress()
-        if self._promises(settings.WORTH_CHECKING * self.tolerance) and not self.clock.stopped:
-            self._check()
+        if self.promises(settings.WORTH_CHECKING * self.tolerance) and not self.clock.stopped:
+            self.check()
 
     def offer(self, estimate: float, clearings: list[Clearing], node: Node) -> None:
         if len(self.seen) < settings.MOST_SEEN:
             self.seen.append((estimate, clearings))
         if not self._leads(estimate):
             return
-        if not self._exact:
-            return self._descend(estimate, clearings)
+        if not self.exact:
+            return self.descend(estimate, clearings)
         # The estimate may be of a burn with no exact flow, so only a local solve counts. Those are dear: back off.
         self._misses += 1
         if self._misses.bit_count() <= 2:
             self.fixing.copies = [self._copy(node, k) for k in range(len(clearings))]
             before = self._candidate
-            self._descend(np.inf, clearings)
+            self.descend(np.inf, clearings)
             self._misses *= self._candidate is before
 
     def _copy(self, node: Node, market: int) -> Delivery:
@@ -101,12 +101,12 @@ class Search(Tree):
         leader = min(self.best, self._candidate.estimate if self._candidate else np.inf)
         return estimate < leader - settings.WORTH_KEEPING * self.tolerance
 
-    def _descend(self, estimate: float, clearings: list[Clearing]) -> None:
+    def descend(self, estimate: float, clearings: list[Clearing]) -> None:
         candidate = _Candidate(*self.fixing.descend(estimate, clearings, self.tolerance), self.fixing.copies)
         if self._leads(candidate.estimate) and self._checks[candidate.key] < settings.MOST_CHECKS:
             self._candidate = candidate
 
-    def _promises(self, gain: float) -> bool:
+    def promises(self, gain: float) -> bool:
         return self._candidate is not None and self._candidate.estimate < self.best - gain
 
     def _check_is_due(self) -> bool:
@@ -117,9 +117,9 @@ class Search(Tree):
         waited = (
             self.solves - self._checked_at
         ) * node_rows > settings.GRID_SOLVE_ROWS * self.incumbent.master.grid.branch_count
-        return waited and self._promises(settings.WORTH_CHECKING * self.tolerance)
+        return waited and self.promises(settings.WORTH_CHECKING * self.tolerance)
 
-    def _check(self) -> None:
+    def check(self) -> None:
         assert self._candidate
         candidate, self._candidate = self._candidate, None
         repeats = self._checks[candidate.key]
@@ -132,14 +132,14 @@ class Search(Tree):
 
     def expand(self, node: Node) -> list[Node]:
         answer, plan = self.incumbent.answer, node.plan
-        if not (node.solution and answer) or self._exact or answer.markets != list(self.markets):
+        if not (node.solution and answer) or self.exact or answer.markets != list(self.markets):
             return super().expand(node)
         several = (self.shortfalls(node) > settings.FLAWED_SHARE * (self.cutoff - node.bound)).sum() > 1
         fresh = node.depth == 0 and several and self.best < self._decomposed_at - self.tolerance
         if not (fresh or (plan and several)):
             return super().expand(node)
-        if self._promises(self.tolerance):  # better prices first
-            self._check()
+        if self.promises(self.tolerance):  # better prices first
+            self.check()
             return [replace(node)]
         if fresh:
             self._decomposed_at = self.best
@@ -165,10 +165,10 @@ class Search(Tree):
         best = self.best
         for mix in [found.responses] * (len(moved) > 1) + swaps:
             if not self.clock.spent:
-                self._descend(np.inf, mix)
+                self.descend(np.inf, mix)
         (cut,) = self.solved([node.with_regions(found.regions)])
-        if self._promises(self.tolerance) and cut.bound < self.cutoff and not self.clock.spent:
-            self._check()
+        if self.promises(self.tolerance) and cut.bound < self.cutoff and not self.clock.spent:
+            self.check()
         # Where each market's tree is small, so is their product, and plain branching is quicker.
         easy = found.solves < settings.EASY_NODES * len(self.markets)
         if easy or not moved or cut.bound >= self.cutoff or (node.depth == 0 and self.best < best - self.tolerance):

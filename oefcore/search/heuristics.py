@@ -119,7 +119,7 @@ class PriceFixing:
         for _ in range(settings.DESCENT_STEPS):
             curved = any(clearing.is_curved for clearing in clearings)
             for rigid in (False, True) if curved else (True,):
-                value, reached, _ = self._step(clearings, rigid)
+                value, reached, _ = self.step(clearings, rigid)
                 if value < estimate:
                     break
             if not value < estimate:
@@ -147,7 +147,7 @@ class PriceFixing:
     def on_master(self, clearings: list[Clearing]) -> tuple[list[Clearing], list[Floats] | None]:
         """The master's best point at these clearings' prices, and what each burn earns there."""
         for rigid in (False, True):
-            value, reached, solution = self._step(clearings, rigid)
+            value, reached, solution = self.step(clearings, rigid)
             kept = (
                 kept_prices(old, new, settings.SLIPPED * abs(old.payment))
                 for old, new in zip(clearings, reached, strict=True)
@@ -156,7 +156,7 @@ class PriceFixing:
                 return reached, per_burn(self.incumbent.grid, self.master.earnings(solution), self.incumbent.markets)
         return clearings, None
 
-    def _step(self, clearings: list[Clearing], rigid: bool) -> tuple[float, list[Clearing], Solution]:
+    def step(self, clearings: list[Clearing], rigid: bool) -> tuple[float, list[Clearing], Solution]:
         start = self.incumbent.dispatcher.start
         solution = self.solver(self.master.with_gas(self.side(clearings, rigid), start.injections if start else None))
         if not solution.usable:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from oefcore.arrays import Floats, sum_at
+from oefcore.arrays import Floats, Indices, sum_at
 from oefcore.conic.builder import Builder, matrix_term
 from oefcore.conic.certificate import box_minima
 from oefcore.conic.program import ZERO, ConeProgram, Solution, stack
@@ -80,13 +80,21 @@ class Master:
 
 
 def couple(
-    grid: Grid, power: ConeProgram, relaxations: Sequence[Relaxation], markets: Sequence[ConeProgram]
+    grid: Grid,
+    power: ConeProgram,
+    relaxations: Sequence[Relaxation],
+    markets: Sequence[ConeProgram],
+    injection: Indices | None = None,
 ) -> tuple[ConeProgram, list[int]]:
-    """Join markets to a program of the grid. Also returns the first column of each market, and the end of the last."""
+    """Join markets to a program of the grid. Also returns the first column of each market, and the end of the last.
+
+    `injection` gives the injections' columns, in a program that is only a part and so has no names.
+    """
+    injection = power.columns("injection") if injection is None else injection
     starts = np.cumsum([len(power.cost), *(len(market.cost) for market in markets)]).tolist()
     units = [relaxation.net.units for relaxation in relaxations]
     burn = np.concatenate([item.gas.burn + start for item, start in zip(relaxations, starts, strict=False)])
-    output = power.columns("injection")[np.concatenate([grid.unit_outputs[group.place] for group in units])]
+    output = injection[np.concatenate([grid.unit_outputs[group.place] for group in units])]
     rate = np.concatenate([group.burn_per_mw for group in units]) * grid.base
     columns, values = np.column_stack([burn, output]), np.column_stack([np.ones(len(rate)), -rate])
     return stack([power, *markets]).with_rows("burn", ZERO, columns, values, np.zeros(len(rate))), starts

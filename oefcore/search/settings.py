@@ -59,6 +59,17 @@ EASY_NODES = 15  # for each market; where trees are this small, so is their prod
 CLASH = 1e-6  # slack times dual, from which two clearings differ on a well
 APART = 1e-3  # or on a burn
 
+# Searching periods one by one.
+PERIOD_NODES = 200
+PERIOD_SHARE = 0.7  # of the tolerance that the prices leave, which all periods' own searches together may use
+PERIOD_GAP_SHARE = 0.05  # or of a wide gap
+FIRST_REACH = 0.3  # of a typical cost: how far a tie's price moves when it is missed by 1 pu
+REACH_GROWTH = 1.5
+PRICE_ITERATIONS = 25  # between two searches
+MOST_PRICE_STEPS = 4  # of one period, the latest found, that they consider
+CUT_OFF = 1e-3  # pu by which a response must break a later cut to be forgotten
+STALLED_ROUNDS, STALLED_GAIN = 3, 0.05  # so many rounds must close this share of the gap
+
 # Directions.
 IDLE = 1e-6  # a scaled flow
 MOST_FLIPS = 200

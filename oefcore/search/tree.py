@@ -51,6 +51,7 @@ class Tree(ABC):
     def __init__(self, markets: Sequence[Market], solver: Solver) -> None:
         self.markets, self.solver, self.clock = markets, solver, solver.clock
         self.best = np.inf  # the value of a checked point
+        self.floor = -np.inf  # a bound known from elsewhere
         self.version = 0
         self.solves = 0
         self._heap: list[tuple[float, int, Node]] = []
@@ -76,11 +77,11 @@ class Tree(ABC):
 
     @property
     def bound(self) -> float:
-        return min(self._heap[0][0] if self._heap else np.inf, self._closed)
+        return max(min(self._heap[0][0] if self._heap else np.inf, self._closed), self.floor)
 
     @property
     def is_open(self) -> bool:
-        return bool(self._heap) and self._heap[0][0] < (
+        return bool(self._heap) and max(self._heap[0][0], self.floor) < (
             self.best - settings.CLOSED * self.tolerance if self.best < np.inf else np.inf
         )
 

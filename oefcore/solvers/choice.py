@@ -13,8 +13,7 @@ from oefcore.solvers.base import Accuracy
 # Nonzeros. Writing a program into Fusion takes some milliseconds whatever its size, as long as Clarabel needs for all
 # of a smaller one.
 WORTH_MOSEK = 30_000
-WORTH_CONDENSING = 15_000  # nonzeros; below them numpy's overhead in each iteration outweighs the smaller system
-_VOUCHED = 3e-7  # the `inaccuracy` up to which the condensed method's point is taken
+_VOUCHED = 5e-7  # the `inaccuracy` up to which the condensed method's point is taken
 _STOPPABLE = 20_000  # nonzeros; smaller solves and clearings are let finish, since checking an answer needs them
 
 
@@ -68,7 +67,7 @@ class Solver:
 
     @staticmethod
     def _embedded(program: ConeProgram, accuracy: Accuracy, clock: Clock | None) -> Solution:
-        if len(program.data) > WORTH_CONDENSING and accuracy is not Accuracy.PRICES:
+        if accuracy is not Accuracy.PRICES and condensed.pays_for(program):
             solution = condensed.solve(program, accuracy.value, clock.checkpoint if clock else lambda: None)
             if inaccuracy(solution, cost_scale(program.cost, program.quadratic)) < max(_VOUCHED, accuracy.value * 10):
                 return solution

@@ -17,16 +17,23 @@ from oefcore.conic.program import HEAD, NONNEGATIVE, TAIL, ZERO, ConeProgram, So
 from oefcore.solvers.cone_algebra import Cones, Scaling
 from oefcore.solvers.ldl import SymmetricSystem
 
+_LEAST_NONZEROS = 15_000
 _MOST_ITERATIONS = 150
-_PATIENCE = 12  # iterations without a better point
+_PATIENCE, _LAST_PATIENCE = 12, 2  # iterations without a better point, far from the end and near it
 _LONG_ROW = 12  # entries; a longer inequality would fold into a dense block, so it gets a slack variable instead
 _PRIMAL_SHIFT, _DUAL_SHIFT = 1e-8, 1e-6  # they make the system quasi-definite
 _RESCUE_SHIFT = 1e-5  # after a pivot of zero
+_PROGRESS = 0.95
 _STEP_SHARE = 0.99
 _SHORT_PREDICTOR = 0.05  # the product of its two lengths, below which its second-order term misleads
 _REFINE_FROM, _DIVERGED = 1e-4, 1e9  # errors of a point
-_NEARLY = 10  # times the tolerance, within which a stalled point is still put to the certificate
+_NEARLY = 100  # times the tolerance, within which a stalled point is still put to the certificate
 _FIRST_DEPTH = 0.3  # of each slack in its cone, at the start
+
+
+def pays_for(program: ConeProgram) -> bool:
+    """Not where there is little to fold, as in a DC grid, nor where numpy's overhead outweighs the smaller system."""
+    return len(program.data) > _LEAST_NONZEROS and 2 * np.count_nonzero(program.kinds == ZERO) < len(program.kinds)
 
 
 def solve(program: ConeProgram, tolerance: float, checkpoint: Callable[[], None]) -> Solution:
@@ -149,8 +156,8 @@ def _iterate(form: _Form, tolerance: float, checkpoint: Callable[[], None]) -> t
         unproven = max(float(np.sum(s * z)), float(np.abs(misses[0]).sum())) / size
         error = max(unproven, *(np.abs(miss).max(initial=0.0) for miss in misses[1:]))
         if error < least:
-            best, least, best_at = (x, y, z), error, iteration
-        patience = 1 if least < _NEARLY * tolerance else _PATIENCE
+            best, least, best_at = (x, y, z), error, iteration if error < _PROGRESS * least else best_at
+        patience = _LAST_PATIENCE if least < _NEARLY * tolerance else _PATIENCE
         if not tolerance <= error < _DIVERGED or iteration > best_at + patience:
             break
         if not (step := _step(form, s, z, misses, np.inf if error > _REFINE_FROM else error / 100)):
