@@ -34,6 +34,12 @@ def variant(case: Case, seed: int) -> Case:
     )
 
 
+def capped(case: Case, seed: int) -> Case:
+    """Each node's pressure_max times a random share from 0.8 to 1."""
+    nodes, shares = case.gas_nodes, np.random.default_rng(seed).uniform(0.8, 1.0, len(case.gas_nodes))
+    return case.changed("gas_nodes", pressure_max=np.maximum(shares * nodes.pressure_max, nodes.pressure_min))
+
+
 def with_gas_networks(grid: Case, count: int, seed: int = 0) -> Case:
     """A grid whose largest generators burn gas from `count` copies of the 48-node network, eight to each."""
     source, random = oefcore.load_case("pegase1354_gas48x4"), np.random.default_rng(seed)

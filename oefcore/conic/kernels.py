@@ -10,7 +10,7 @@ from oefcore.conic.program import HEAD, NONNEGATIVE, TAIL, ZERO
 _SLACK = 1e-7
 
 
-@kernel
+@kernel()
 def compress_rows(
     rows: Indices, columns: Indices, values: Floats, row_count: int, column_count: int
 ) -> tuple[Indices, Indices, Floats]:
@@ -60,7 +60,7 @@ def _violation(kinds: Array, values: Floats, start: int, end: int) -> float:
     return np.sqrt(squares) - values[start]
 
 
-@kernel
+@kernel()
 def live_rows(
     indptr: Indices, indices: Indices, data: Floats, offset: Floats, kinds: Array, lower: Floats, upper: Floats
 ) -> tuple[bool, Flags, Floats, Flags]:
@@ -84,7 +84,7 @@ def live_rows(
                     least += data[k] * (lower[j] if data[k] > 0 else upper[j])
         if free == 0:
             if _violation(kinds, shifted, start, end) > _SLACK * (1 + abs(offset[start])):
-                return False, live, shifted, used
+                return False, live, np.asarray(shifted), used
         elif kinds[start] != NONNEGATIVE or least + shifted[start] < 0:
             for i in range(start, end):
                 live[i] = True
@@ -92,10 +92,10 @@ def live_rows(
                 if data[k] != 0.0 and lower[indices[k]] != upper[indices[k]]:
                     used[indices[k]] = True
         start = end
-    return True, live, shifted, used
+    return True, live, np.asarray(shifted), used
 
 
-@kernel
+@kernel()
 def standard_form(
     indptr: Indices,
     indices: Indices,
@@ -138,7 +138,7 @@ def standard_form(
     return ends[:-1], row_of, values, right
 
 
-@kernel
+@kernel()
 def residuals(
     indptr: Indices, indices: Indices, data: Floats, offset: Floats, kinds: Array, x: Floats, duals: Floats
 ) -> tuple[float, Floats]:

@@ -11,8 +11,8 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
-from oefcore.arrays import Flags, Floats, Indices, sum_at, typical
-from oefcore.conic.builder import Builder, matrix_term
+from oefcore.arrays import Flags, Floats, Indices, joined, sum_at, typical
+from oefcore.conic.builder import Builder, Term
 from oefcore.conic.program import HEAD, TAIL, ZERO, ConeProgram, Solution, Status
 from oefcore.graphs import components, grouped
 
@@ -20,6 +20,7 @@ _ON_LIMIT = 1e-7  # a slack below this binds, whatever its dual
 _SHIFT = 1e-12  # rows whose squared distance from the others is below this count as dependent
 _NOISE = 1e-6  # in a dependence of unit length
 _MOST_PROBES = 128
+_LARGEST_GROUP = 3000  # rows; a larger one keeps the solver's own duals
 _LEAST_WORK, _WORK_SHARE = 200_000, 2  # nonzeros of the linear programs solved, and the same per nonzero of the program
 _SOLVE_WORK = 200  # added for each; once the work is spent, the farthest of the duals found so far stand
 _DENSE = 5_000  # nonzeros, up to which such a program is written in the basis of the freedom
@@ -65,21 +66,29 @@ class DualFace:
         values = functionals @ self.duals
         if not self._freedoms:
             return values
-        effect = sparse.csc_array(
-            functionals[:, self._rows] @ sparse.diags_array(self._scale)
-            - functionals[:, self._row_count :] @ self._gradients.T
-        )
-        sizes = np.asarray(abs(functionals).sum(axis=1)).ravel()
-        moved = np.diff(effect.indptr) > 0
+        effect = functionals @ self._effects
+        sizes, slopes = abs(functionals) @ np.ones(len(self.duals)), sparse.csc_array(effect @ self._bases)
+        first = 0
         for rows, basis in self._freedoms:
-            if moved[rows].any():
-                slopes = effect[:, rows] @ basis
-                lengths = np.linalg.norm(slopes, axis=1)
-                if len(free := np.flatnonzero(lengths > _NOISE * sizes)):
-                    values[free] += lengths[free] * self._reach(
-                        rows, basis, sparse.diags_array(1 / lengths[free]) @ effect[:, rows][free]
-                    )
+            moved, own = _dense_part(slopes, np.arange(first, first := first + basis.shape[1]))
+            lengths = np.linalg.norm(own, axis=1)
+            if len(free := np.flatnonzero(lengths > _NOISE * sizes[moved])):
+                directions = own[free] / lengths[free, None]
+                values[moved[free]] += lengths[free] * self._reach(rows, basis, directions)
         return values
+
+    @cached_property
+    def _effects(self) -> sparse.csr_array:
+        """How every dual moves with that of each binding row."""
+        count, entries = len(self._rows), self._gradients.tocoo()
+        places = np.append(self._rows, self._row_count + entries.col), np.append(np.arange(count), entries.row)
+        return sparse.csr_array((np.append(self._scale, -entries.data), places), shape=(len(self.duals), count))
+
+    @cached_property
+    def _bases(self) -> sparse.csc_array:
+        rows = [own for own, basis in self._freedoms for _ in basis.T]
+        entries = joined([basis.T.ravel() for _, basis in self._freedoms]), joined(rows, int)
+        return sparse.csc_array((*entries, np.cumsum([0, *map(len, rows)])), shape=(len(self._rows), len(rows)))
 
     @cached_property
     def _freedoms(self) -> list[tuple[Indices, Floats]]:
@@ -96,64 +105,73 @@ class DualFace:
                 fresh = _SHIFT * np.array([factor.solve(probe) for probe in fresh])
             probes = np.hstack([probes, fresh.T])
             support = np.flatnonzero(np.abs(probes).max(axis=1) > _NOISE)
-            touched = self._gradients[support][:, self._inside | (self._side != 0)].tocoo()
-            labels = components(len(support) + touched.shape[1], touched.row, len(support) + touched.col)
+            touched = self._gradients[support].tocoo()
+            ties = (self._inside | (self._side != 0))[touched.col]
+            labels = components(len(support) + touched.shape[1], touched.row[ties], len(support) + touched.col[ties])
             groups = [support[members] for members in grouped(labels[: len(support)])]
             bases = [_basis(probes[rows]) for rows in groups]
             if probes.shape[1] >= _MOST_PROBES or all(basis.shape[1] < probes.shape[1] for basis in bases):
-                return [(rows, basis) for rows, basis in zip(groups, bases, strict=True) if basis.shape[1]]
-
-    def _reach(self, rows: Indices, basis: Floats, effects: sparse.csr_array) -> Floats:
-        """How much each effect can grow, as the group's duals move, before one of them changes sign."""
-        signed, gradients = self._signed[rows], self._gradients[rows]
-        bounds = np.unique(gradients.indices[self._side[gradients.indices] != 0])
-        signs = sparse.csr_array(
-            sparse.vstack(
-                [
-                    sparse.eye_array(len(rows), format="csr")[signed],
-                    sparse.diags_array(-self._side[bounds]) @ gradients[:, bounds].T,
+                return [
+                    (rows, basis)
+                    for rows, basis in zip(groups, bases, strict=True)
+                    if basis.shape[1] and len(rows) <= _LARGEST_GROUP
                 ]
-            )
-        )
-        slopes, directions = signs @ basis, effects @ basis
-        room = np.concatenate(
-            [
-                (self.duals[self._rows[rows]] / self._scale[rows])[signed],
-                self._side[bounds] * self.duals[self._row_count + bounds],
-            ]
-        )
-        lengths = np.linalg.norm(slopes, axis=1)
+
+    def _reach(self, rows: Indices, basis: Floats, directions: Floats) -> Floats:
+        """How far the group's duals can go in each direction before one of them changes sign."""
+        signed, (columns, gradients) = self._signed[rows], _dense_part(self._gradients, rows)
+        side, bounds = self._side[columns], self._side[columns] != 0
+        signs = np.vstack([np.eye(len(rows))[signed], -side[bounds, None] * gradients[bounds]])
+        own = self.duals[self._rows[rows]] / self._scale[rows]
+        room = np.append(own[signed], (side * self.duals[self._row_count + columns])[bounds])
+        lengths = np.linalg.norm(slopes := signs @ basis, axis=1)
         kept = lengths > _NOISE
         slopes, room = slopes[kept] / lengths[kept, None], np.maximum(room[kept], 0.0) / lengths[kept]
         if basis.shape[1] == 1:
             ends = [room[slopes[:, 0] * sign < 0].min(initial=np.inf) for sign in (1, -1)]
             return np.where(directions[:, 0] > 0, *ends)
         builder = Builder()
-        if slopes.size > _DENSE:
-            step, aims = builder.variables("step", len(rows)), sparse.csr_array(effects)
-            inside = gradients[:, np.unique(gradients.indices[self._inside[gradients.indices]])].T
-            builder.zero("stationarity", inside.shape[0], [matrix_term(inside, step)])
-            slopes = sparse.diags_array(1 / lengths[kept]) @ signs[kept]
-        else:
-            step, aims = (
-                builder.variables("step", basis.shape[1]),
-                sparse.csr_array(directions * (abs(directions) > 1e-10)),
+        if slopes.size > _DENSE:  # in the rows' own duals the program is sparse
+            step, aims, inside = (
+                builder.variables("step", len(rows)),
+                directions @ basis.T,
+                gradients[self._inside[columns]],
             )
-        builder.nonnegative("signs", len(room), [matrix_term(sparse.coo_array(slopes), step)], room / self.unit)
-        return self.unit * self._farthest(builder.finish(), aims, directions)
+            builder.zero("stationarity", len(inside), [_dense_term(inside, step)])
+            slopes = signs[kept] / lengths[kept, None]
+        else:
+            step, aims = builder.variables("step", basis.shape[1]), directions
+        builder.nonnegative("signs", len(room), [_dense_term(slopes, step)], room / self.unit)
+        return self.unit * self._farthest(builder.finish(), aims * (np.abs(aims) > 1e-10))
 
-    def _farthest(self, program: ConeProgram, aims: sparse.csr_array, directions: Floats) -> Floats:
-        reach, waiting = np.zeros(len(directions)), np.ones(len(directions), bool)
+    def _farthest(self, program: ConeProgram, aims: Floats) -> Floats:
+        reach, waiting = np.zeros(len(aims)), np.ones(len(aims), bool)
         while waiting.any() and self._work_left > 0:
             self._work_left -= len(program.data) + _SOLVE_WORK
-            first = int(waiting.argmax())
-            same = waiting & (directions @ directions[first] > _SAME_WAY)
-            found, waiting = self._solve(program.with_cost(-aims[[first]].toarray()[0])), waiting & ~same
+            aim = aims[waiting.argmax()]
+            same = waiting & (aims @ aim > _SAME_WAY)
+            found, waiting = self._solve(program.with_cost(-aim)), waiting & ~same
             if found.status is Status.UNBOUNDED:
                 reach[same] = np.inf
             elif found.usable:
                 reach = np.maximum(reach, aims @ found.x)
         return reach
+
+
+def _dense_part(matrix: sparse.csr_array | sparse.csc_array, lines: Indices) -> tuple[Indices, Floats]:
+    """Some compressed lines as dense columns, with the places that they touch. SciPy's slicing takes far longer."""
+    lengths = matrix.indptr[lines + 1] - matrix.indptr[lines]
+    line = np.repeat(np.arange(len(lines)), lengths)
+    entries = np.arange(len(line)) + (matrix.indptr[lines] - np.cumsum(lengths) + lengths)[line]
+    touched, place = np.unique(matrix.indices[entries], return_inverse=True)
+    dense = np.zeros((len(touched), len(lines)))
+    dense[place, line] = matrix.data[entries]
+    return touched, dense
+
+
+def _dense_term(matrix: Floats, columns: Indices) -> Term:
+    rows, places = np.nonzero(matrix)
+    return rows, columns[places], matrix[rows, places]
 
 
 def _basis(probes: Floats) -> Floats:

@@ -157,7 +157,7 @@ def _along_pressures(
     return gained
 
 
-@kernel
+@kernel(5, 6)
 def shrink_box(
     matrix: tuple[Indices, Indices, Floats, Floats, Array],
     products: tuple[Indices, Indices, Indices],
@@ -190,7 +190,7 @@ def _put(rows: tuple[Indices, Floats, Floats], count: int, at: tuple[int, int, i
     return count + 1
 
 
-@kernel
+@kernel()
 def envelope_rows(
     products: tuple[Indices, Indices, Indices],
     wanted: Flags,
@@ -255,7 +255,7 @@ def _along_pipes(pipes: tuple[Indices, Indices, Floats, Array, bool], lower: Flo
     return gained
 
 
-@kernel
+@kernel(4, 5)
 def shrink_flows(
     matrix: tuple[Indices, Indices, Floats, Floats, Array],
     pipes: tuple[Indices, Indices, Floats, Array, bool],
