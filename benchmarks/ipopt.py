@@ -32,7 +32,7 @@ class Model:
         """Ipopt with its derivatives built, and the arguments to call it with."""
         (x, *box), (rows, *limits) = (zip(*group, strict=True) for group in (self._variables, self._rows))
         problem = {"x": self.casadi.vertcat(*x), "f": self.cost, "g": self.casadi.vertcat(*rows)}
-        options = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", **settings}}
+        options: Any = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", **settings}}
         arguments = zip(("lbx", "ubx", "x0", "lbg", "ubg"), map(np.concatenate, (*box, *limits)), strict=True)
         return self.casadi.nlpsol("peer", "ipopt", problem, options), dict(arguments)
 

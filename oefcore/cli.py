@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 from oefcore import __version__
@@ -18,7 +19,7 @@ from oefcore.formats.scenario_file import read_scenarios
 from oefcore.formats.sources import bundled_cases, read_sources
 from oefcore.formats.text import user_path
 from oefcore.options import CHOICES, Options
-from oefcore.results.result import load_result
+from oefcore.results.result import Result, load_result
 from oefcore.studies.sweep import sweep
 
 _EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "failed": 4}
@@ -153,17 +154,27 @@ def _solve(arguments: argparse.Namespace) -> int:
     result = solve(case, out=arguments.out, **_options(arguments))
     print(result)
     if plots and result.objective is not None:
-        if other:
-            plots.plot_comparison(result, other, arguments.out / "comparison.png")
-        if len(result.pipes):
-            plots.plot_weymouth(result, arguments.out / "weymouth.png")
-        if len(result.history):
-            plots.plot_progress(result, arguments.out / "progress.png")
-        if len(result.gas_nodes):
-            plots.plot_network(case, result, arguments.out / "network.png")
-        elif not other:
-            print("warning: the case has no gas network, so there is nothing to plot", file=sys.stderr)
+        _draw(plots, case, result, other, arguments.out)
     return _EXIT_CODES[result.status]
+
+
+def _draw(plots: Any, case: Case, result: Result, other: Result | None, folder: Path) -> None:
+    timed = bool(len(result.periods))
+    stores = timed and (
+        len(result.batteries) or len(result.gas_stores) or (len(result.pipes) and result.pipes.line_pack.any())
+    )
+    for name, wanted, subjects in (
+        ("weymouth", len(result.pipes), (result,)),
+        ("progress", len(result.history), (result,)),
+        ("network", len(result.gas_nodes), (case, result)),
+        ("grid", len(result.buses), (case, result)),
+        ("dispatch", timed and len(result.generators), (result,)),
+        ("prices", timed, (result,)),
+        ("storage", stores, (result,)),
+        ("comparison", other, (result, other)),
+    ):
+        if wanted:
+            getattr(plots, f"plot_{name}")(*subjects, folder / f"{name}.png")
 
 
 def _sweep(arguments: argparse.Namespace) -> int:

@@ -13,9 +13,12 @@ from oefcore.formats.writer import write_case
 
 
 def load_case(source: Source | Sequence[Source], *more: Source) -> Case:
-    """Read a bundled system by name, a case folder, a workbook, a PYPOWER dict, or the files of one system.
+    """Read a case. Whatever is left out raises a `CaseWarning`, and is listed in `case.warnings`.
 
-    Whatever is left out raises a `CaseWarning` and is listed in `case.warnings`.
+    Args:
+        source: A bundled system's name, a case folder or workbook, a PYPOWER dict, a pandapower or PyPSA network, or a
+            file of MATPOWER, PSS/E, pandapower, PyPSA, matgas, MPNG or GasLib.
+        *more: The system's other files, in any order: a grid's costs, a gas network, or the links between the two.
     """
     sources: list[Any] = [*source, *more] if isinstance(source, list | tuple) else [source, *more]
     case = read_sources(sources).finish()
@@ -25,5 +28,11 @@ def load_case(source: Source | Sequence[Source], *more: Source) -> Case:
 
 
 def save_case(case: Case, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a case folder. Without `overwrite`, case files already there stop it."""
+    """Write a case folder.
+
+    Args:
+        case: The system.
+        folder: It is made if need be.
+        overwrite: Replace the case that it holds. Without this, case files already there stop it.
+    """
     write_case(require_case(case), user_path(folder), overwrite)

@@ -1,6 +1,18 @@
 """Figures of results and sweeps. Each function returns a matplotlib Figure, and saves it if given a path."""
 
-from oefcore.results.charts import plot_comparison, plot_progress, plot_sweep, plot_weymouth
-from oefcore.results.network_map import plot_network
+from oefcore.drawing.charts import plot_comparison, plot_progress, plot_sweep, plot_weymouth
+from oefcore.drawing.gas_map import plot_network
+from oefcore.drawing.grid_map import plot_grid
+from oefcore.drawing.time_charts import plot_dispatch, plot_prices, plot_storage
 
-__all__ = ["plot_comparison", "plot_network", "plot_progress", "plot_sweep", "plot_weymouth"]
+__all__ = [
+    "plot_comparison",
+    "plot_dispatch",
+    "plot_grid",
+    "plot_network",
+    "plot_prices",
+    "plot_progress",
+    "plot_storage",
+    "plot_sweep",
+    "plot_weymouth",
+]

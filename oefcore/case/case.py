@@ -11,6 +11,7 @@ import numpy as np
 from oefcore.arrays import largest
 from oefcore.case.intake import drop_totals, take_in
 from oefcore.case.periods import PERIODS, Key, parse_periods, scale_demands, unroll
+from oefcore.case.profiles import with_series
 from oefcore.case.settings import SETTINGS, parse_settings
 from oefcore.case.topology import connect
 from oefcore.case.validation import Inspection
@@ -18,7 +19,9 @@ from oefcore.elements import LAYOUTS
 from oefcore.errors import CaseError, CaseWarning, Fault
 from oefcore.tables.alignment import aligned, is_series
 from oefcore.tables.columns import MAX_MAGNITUDE, Layout
-from oefcore.tables.parsing import id_text, parse_table, positions
+from oefcore.tables.html import page_html
+from oefcore.tables.ids import id_text, positions
+from oefcore.tables.parsing import is_column, parse_table
 from oefcore.tables.system import References, System
 from oefcore.tables.table import Table
 
@@ -64,7 +67,13 @@ class Case:
         return copy
 
     def changed(self, table: str, ids: Any = None, /, **values: Any) -> Case:
-        """A copy with new values for the given ids, or for all rows: `case.changed("wells", 2, price=3.1)`."""
+        """A copy with new values for the given ids, or for all rows: `case.changed("wells", 2, price=3.1)`.
+
+        Args:
+            table: The table's name.
+            ids: One id or several. None is all rows.
+            **values: By column: one value, a list in the order of the ids, or a Series or dict by id.
+        """
         layout, columns = layout_of(table), getattr(self, table).to_dict()
         faults = [Fault(table, "no such column", field=name) for name in values if name not in columns]
         rows: Any = np.arange(len(columns[layout.key]))
@@ -83,6 +92,41 @@ class Case:
             columns[name] = columns[name].astype(object)
             columns[name][places] = value
         return self.replace(**{table: columns})
+
+    def added(self, table: str, rows: Any = None, /, **values: Any) -> Case:
+        """A copy with more rows: `case.added("batteries", id="north", bus=5, energy_max=100, charge_max=25)`.
+
+        Args:
+            table: The table's name.
+            rows: A list of row dicts, a dict of columns or a DataFrame.
+            **values: Columns of the new rows, each one value or a value for each.
+        """
+        layout, faults = layout_of(table), list[Fault]()
+        raw = {**(take_in(rows, layout, table, faults) or {}), **values}
+        if table != "periods":
+            faults += [Fault(table, "no such column", field=name) for name in raw if not layout.column(name)]
+        if faults or not (new := take_in(raw, layout, table, faults)):
+            raise CaseError(faults or Fault(table, "no rows were given"))
+        own, count = getattr(self, table), max((len(cells) for cells in new.values() if is_column(cells)), default=1)
+        columns = {}
+        for name in dict.fromkeys([*own, *new]):
+            cells: Any = new.get(name, column.absent if (column := layout.column(name)) else None)
+            old = own[name].tolist() if name in own.columns else [None] * len(own)
+            columns[name] = [*old, *(cells if is_column(cells) else [cells] * count)]
+        return self.replace(**{table: columns})
+
+    def with_profile(self, table: str, column: str, values: Any, *, hours: Any = None) -> Case:
+        """A copy in which one column varies by period, for many elements: `with_profile("buses", "p_demand", frame)`.
+
+        Args:
+            table: The elements' table.
+            column: The column that varies.
+            values: A DataFrame of periods by element ids, or a dict of lists by id. Its index must name the case's
+                periods, or just count them; in a case without any, it makes them.
+            hours: The periods' lengths, one value or one for each. New periods named by times last until the next.
+        """
+        layout_of(table)
+        return self.replace(periods=with_series(self.periods, f"{table}.{{}}.{column}", values, hours))
 
     def scaled(self, power_load: float = 1.0, gas_load: float = 1.0) -> Case:
         """A copy with every active and reactive demand times `power_load`, and every gas demand times `gas_load`."""
@@ -110,6 +154,10 @@ class Case:
         return ", ".join(
             f"{len(getattr(self, name))} {name.replace('_', ' ')}" for name in TABLES if len(getattr(self, name))
         )
+
+    def _repr_html_(self) -> str:
+        tables = {name: getattr(self, name) for name in TABLES}
+        return page_html(f"Case {self.name}", list(stated_settings(self).items()), self.warnings, tables)
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {self.sizes()}>"

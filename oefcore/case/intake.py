@@ -9,7 +9,8 @@ from oefcore.elements import LAYOUTS
 from oefcore.errors import CaseError, Fault
 from oefcore.tables.alignment import aligned, is_series
 from oefcore.tables.columns import Layout
-from oefcore.tables.parsing import id_text, is_column, parse_ids, raw_columns
+from oefcore.tables.ids import id_text, parse_ids
+from oefcore.tables.parsing import is_column, raw_columns
 from oefcore.tables.totals import is_total, labelled_total
 
 Raw = dict[str, Any]

@@ -14,7 +14,8 @@ from oefcore.case.settings import SETTINGS
 from oefcore.elements import LAYOUTS
 from oefcore.errors import Fault
 from oefcore.tables.columns import ID, MAX_ROWS, Column, Layout
-from oefcore.tables.parsing import is_column, parse_table, positions
+from oefcore.tables.ids import positions
+from oefcore.tables.parsing import is_column, parse_table
 from oefcore.tables.stamps import as_times, read_stamps
 from oefcore.tables.system import References
 from oefcore.tables.table import Table

@@ -9,7 +9,8 @@ import numpy as np
 from oefcore.arrays import Flags, Floats
 from oefcore.elements import KINDS, LAYOUTS
 from oefcore.errors import Fault
-from oefcore.tables.parsing import element_name, positions
+from oefcore.tables.ids import positions
+from oefcore.tables.parsing import element_name
 from oefcore.tables.system import References
 from oefcore.tables.table import Table
 

@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable
 from functools import update_wrapper
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -34,7 +34,11 @@ def helper(function: Function) -> Function:
 
 def kernel(*changed: int) -> Callable[[Function], Function]:
     """`changed` are the places of the arguments that it changes in place."""
-    return lambda function: cast(Function, _Kernel(function, changed))
+
+    def wrap(function: Any) -> Any:
+        return _Kernel(function, changed)
+
+    return wrap
 
 
 class _Kernel:

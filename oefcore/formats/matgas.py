@@ -11,7 +11,7 @@ from oefcore.errors import CaseError, Fault
 from oefcore.formats.draft import Draft
 from oefcore.formats.gas_draft import GasDraft
 from oefcore.formats.matlab import Script
-from oefcore.tables.parsing import id_text
+from oefcore.tables.ids import id_text
 
 _ENDS = "id fr_junction to_junction"
 _WITHDRAWAL = "id junction_id withdrawal_min withdrawal_max withdrawal_nominal is_dispatchable status bid_price"

@@ -11,7 +11,7 @@ from oefcore.arrays import Array, Floats
 from oefcore.errors import require
 from oefcore.formats.draft import Draft
 from oefcore.formats.foreign import foreign_errors
-from oefcore.tables.parsing import id_text
+from oefcore.tables.ids import id_text
 
 _SOURCES = {"ext_grid": 1, "gen": 1, "sgen": 1, "load": -1, "storage": -1}  # the sign of what they feed in
 _LEFT_OUT = ("svc", "tcsc", "ssc", "vsc", "line_dc", "b2b_vsc", "bi_vsc", "controller")
@@ -87,7 +87,7 @@ class _Reader:
 
     def _generators(self) -> None:
         """What is not controllable stays in the net, and so becomes demand."""
-        net, parts, keys, names = self.net, [], [], []
+        net, parts, keys, names = self.net, [], list[str](), list[Any]()
         for table, sign in _SOURCES.items():
             regulating = table in ("ext_grid", "gen")
             frame = net[table][regulating | (_column(net[table], "controllable", 0) > 0)]

@@ -77,9 +77,9 @@ class RawReader:
         ):
             lines.section(names, handle)
         for what in ("GNE devices", "induction machines"):
-            lines.section(
-                "", lambda record, what=what: self._left_out[f"{what} are left out, at lines"].append(str(record.line))
-            )  # type: ignore[misc]
+            records: list[Record] = []
+            lines.section("", records.append)
+            self._left_out[f"{what} are left out, at lines"] = [str(record.line) for record in records]
         self._hand_over()
 
     def _hand_over(self) -> None:

@@ -104,7 +104,11 @@ def _identify(source: Source) -> tuple[str, str, Any]:
     """The kind of a source, its name for messages, and its parsed content."""
     package = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
     if package & {"pandapower", "pypsa"}:
-        return f"{'PyPSA' if 'pypsa' in package else 'pandapower'} grid", str(source.name or "net"), source
+        return (
+            f"{'PyPSA' if 'pypsa' in package else 'pandapower'} grid",
+            str(getattr(source, "name", "") or "net"),
+            source,
+        )
     if isinstance(source, Mapping):
         return "grid", "case dict", script_from_dict(source, "case dict")
     path = _locate(source)

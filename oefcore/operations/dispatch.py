@@ -113,8 +113,8 @@ class Dispatcher:
 
     def _guide(self, gas_side: GasSide) -> screening.Guide | None:
         if self.start and self.watched:
-            guide = screening.guide_of(self.start.program, self.start.solution, self.start.power)
-            return guide._replace(rents=np.where(self._confined, 0.0, guide.rents))
+            last = screening.guide_of(self.start.program, self.start.solution, self.start.power)
+            return last._replace(rents=np.where(self._confined, 0.0, last.rents))
         self.watched, guide = screening.first_guide(self.grid, self.network, gas_side, self.solver)
         return guide
 

@@ -18,7 +18,7 @@ from oefcore.formats.stamps import remove_figures
 from oefcore.formats.text import read_text, user_path
 from oefcore.formats.writer import check_writable, csv_text, write_folder
 from oefcore.results.columns import COLUMNS
-from oefcore.tables.parsing import parse_ids
+from oefcore.tables.ids import parse_ids
 from oefcore.tables.table import Table
 
 # As the command line names them.

@@ -12,29 +12,35 @@ _MOST_UNITS = 12
 _MOST_LIMITS = 5
 
 
+def heading(summary: dict[str, Any]) -> str:
+    names = ("network", "pricing", "gas", "method", "solver")
+    how = ", ".join(f"{name} {summary[name]}" for name in names if summary[name])
+    return f"{summary['case']}: {summary['status']} in {summary['seconds']:.2f} s ({how})"
+
+
+def figures(summary: dict[str, Any], periods: Table) -> list[tuple[str, str]]:
+    """Each with its label. Costs of nothing are left out."""
+    span = f"over {periods.hours.sum():g} hours" if len(periods) else "per hour"
+    return [
+        (label, form.format(summary[name], **summary))
+        for name, label, form in (
+            ("objective", "objective", "{:,.2f} " + span),
+            ("bound", "bound", "{:,.2f}"),
+            ("gap", "gap", "{:.1e}"),
+            ("generation_cost", "generation cost", "{:,.2f}"),
+            ("gas_payment", "gas payment", "{:,.2f}"),
+            ("non_fuel_cost", "non-fuel cost", "{:,.2f}"),
+            ("unserved_cost", "unserved demand", "{:,.2f}"),
+            ("well_cost", "well cost", "{:,.2f} ({extra_well_cost:+,.2f} for the exact flow)"),
+            ("ac_mismatch_mva", "AC mismatch", "{:.3g} MVA"),
+            ("weymouth_gap", "Weymouth gap", "{:.1e}"),
+        )
+        if summary[name] or (summary[name] == 0 and not name.endswith(("cost", "payment")))
+    ]
+
+
 def report(summary: dict[str, Any], units: Table, limits: Table, periods: Table) -> str:
-    how = ", ".join(
-        f"{name} {summary[name]}" for name in ("network", "pricing", "gas", "method", "solver") if summary[name]
-    )
-    lines = [f"{summary['case']}: {summary['status']} in {summary['seconds']:.2f} s ({how})"]
-    for name, label, form in (
-        (
-            "objective",
-            "objective",
-            "{:,.2f} " + (f"over {periods.hours.sum():g} hours" if len(periods) else "per hour"),
-        ),
-        ("bound", "bound", "{:,.2f}"),
-        ("gap", "gap", "{:.1e}"),
-        ("generation_cost", "generation cost", "{:,.2f}"),
-        ("gas_payment", "gas payment", "{:,.2f}"),
-        ("non_fuel_cost", "non-fuel cost", "{:,.2f}"),
-        ("unserved_cost", "unserved demand", "{:,.2f}"),
-        ("well_cost", "well cost", "{:,.2f} ({extra_well_cost:+,.2f} for the exact flow)"),
-        ("ac_mismatch_mva", "AC mismatch", "{:.3g} MVA"),
-        ("weymouth_gap", "Weymouth gap", "{:.1e}"),
-    ):
-        if summary[name] or (summary[name] == 0 and not name.endswith(("cost", "payment"))):
-            lines.append(f"  {label:<16} {form.format(summary[name], **summary)}")
+    lines = [heading(summary), *(f"  {label:<16} {text}" for label, text in figures(summary, periods))]
     if 0 < len(units) <= _MOST_UNITS and not len(periods):
         lines.append(f"  {'gas unit':<10} {'MW':>10} {'price/' + summary['gas_unit']:>14}")
         lines += [

@@ -12,8 +12,9 @@ from oefcore.errors import CaseError, listing
 from oefcore.results import folder as result_folder
 from oefcore.results.columns import COLUMNS, COSTS, ELEMENT_TABLES
 from oefcore.results.over_time import frame_of, totals_of
-from oefcore.results.report import report
-from oefcore.tables.parsing import id_text, positions
+from oefcore.results.report import figures, heading, report
+from oefcore.tables.html import page_html
+from oefcore.tables.ids import id_text, positions
 from oefcore.tables.stamps import read_stamps
 from oefcore.tables.table import Table
 
@@ -97,10 +98,10 @@ class Result(_Tables):
             if "period" in whole.columns:
                 tables[table] = Table({key: whole[key][whole["period"] == name] for key in whole.columns[1:]})
         tables["periods"] = Table({key: self.periods[key][:0] for key in self.periods})
-        figures: dict[str, Any] = {key: float(self.periods[key][row]) for key in COSTS}
+        costs: dict[str, Any] = {key: float(self.periods[key][row]) for key in COSTS}
         message = f"Period {name} of a longer solve, which says: {self.message}"
         return replace(
-            self, status="feasible", message=message, bound=None, gap=None, bound_scope=None, **figures, **tables
+            self, status="feasible", message=message, bound=None, gap=None, bound_scope=None, **costs, **tables
         )
 
     def totals(self) -> Table:
@@ -108,6 +109,10 @@ class Result(_Tables):
         if self.objective is None:
             raise CaseError(f"a result with status {self.status} has no totals")
         return totals_of({name: getattr(self, name) for name in COLUMNS}, self.summary())
+
+    def _repr_html_(self) -> str:
+        summary, tables = self.summary(), {name: getattr(self, name) for name in COLUMNS}
+        return page_html(heading(summary), figures(summary, self.periods), [self.message], tables)
 
     def __repr__(self) -> str:
         return report(self.summary(), self.gas_units, self.limits, self.periods)

@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oefcore.models.coupling import coupled
-from oefcore.models.gas import add_gas
+from oefcore.arrays import Indices
+from oefcore.conic.builder import Builder
+from oefcore.models.coupling import burn_rows
+from oefcore.models.gas import GasColumns, add_gas
 from oefcore.search import settings
 from oefcore.search.bilevel import Search
 from oefcore.search.period_bound import PeriodBound
@@ -42,20 +44,22 @@ class SearchOverTime(Search):
     def _may_go_on(self) -> bool:
         return self.is_open and not self.clock.spent and self.solves < self.most_solves
 
-    def _periods(self) -> np.ndarray:
+    def _periods(self) -> Indices:
         grid = self.incumbent.grid
         return grid.injections.period[grid.unit_outputs[[market.net.units.place[0] for market in self.markets]]]
 
     def _free_bound(self) -> float:
         """A market's cost is convex in the burn, so the payment is at least what the burn adds to it."""
-        idle = self.clock.map(lambda market: market.solve(0.0 * market.net.units.lower.clip(0, 0), False), self.markets)
+        idle = self.clock.map(lambda market: market.solve(np.zeros(len(market.net.units.row)), False), self.markets)
         if not all(solution.usable for solution in idle):
             return -np.inf
-        sides = [
-            coupled(market.net, lambda builder, net=market.net: add_gas(builder, net, net.money))
-            for market in self.markets
-        ]  # type: ignore[misc]
-        joint = self.solver(self.incumbent.master.with_gas(lambda *power: [v for side in sides for v in side(*power)]))
+
+        def at_well_cost(builder: Builder, outputs: Indices, base: float) -> list[GasColumns]:
+            for market in self.markets:
+                burn_rows(builder, market.net, add_gas(builder, market.net, market.net.money), outputs, base)
+            return []
+
+        joint = self.solver(self.incumbent.master.with_gas(at_well_cost))
         return joint.bound - sum(
             item.objective * market.net.money for item, market in zip(idle, self.markets, strict=True)
         )

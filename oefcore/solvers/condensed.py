@@ -33,7 +33,7 @@ _FIRST_DEPTH = 0.3  # of each slack in its cone, at the start
 
 def pays_for(program: ConeProgram) -> bool:
     """Not where there is little to fold, as in a DC grid, nor where numpy's overhead outweighs the smaller system."""
-    return len(program.data) > _LEAST_NONZEROS and 2 * np.count_nonzero(program.kinds == ZERO) < len(program.kinds)
+    return len(program.data) > _LEAST_NONZEROS and bool((program.kinds == ZERO).mean() < 0.5)
 
 
 def solve(program: ConeProgram, tolerance: float, checkpoint: Callable[[], None]) -> Solution:

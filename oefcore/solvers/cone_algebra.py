@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oefcore.arrays import Floats
+from oefcore.arrays import Array, Floats
 
 
 def _dots(first: Floats, second: Floats) -> Floats:
@@ -16,7 +16,7 @@ class Cones:
         self.pairs = np.triu_indices(width)
         self.identity = np.concatenate([np.ones(linear + count), np.zeros((width - 1) * count)])
 
-    def split(self, vector: Floats) -> tuple[Floats, Floats]:
+    def split(self, vector: Array) -> tuple[Array, Array]:
         return vector[: self.linear], vector[self.linear :].reshape(self.shape)
 
     def lorentz(self, first: Floats, second: Floats) -> Floats:

@@ -1,18 +1,22 @@
 """A scenario is a flat dict of changes to a case, so that it is also a row of a table."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from oefcore.case.case import Case
+from oefcore.case.case import Case, layout_of, system_of
+from oefcore.case.periods import Key
 from oefcore.case.settings import SETTINGS
 from oefcore.errors import CaseError, Fault
+from oefcore.options import Options
 from oefcore.tables.parsing import raw_columns
 
 Scenario = dict[str, Any]
 LOADS = ("power_load", "gas_load")
+OPTIONS = {item.name: item.metadata["kind"] for item in fields(Options)}
 
 
 def list_scenarios(power_load: Any, gas_load: Any, scenarios: Any) -> list[Scenario]:
@@ -52,14 +56,54 @@ def _plain(value: Any) -> Any:
 
 
 def apply_scenario(case: Case, scenario: Scenario) -> Case:
-    """Keys are name, power_load, gas_load, a setting, table.column for all rows, or table.id.column."""
+    """Keys are name, power_load, gas_load, a setting, an option, table.column for all rows, or table.id.column."""
     for key, value in scenario.items():
-        table, _, rest = key.partition(".")
-        element, _, column = rest.rpartition(".")
-        if rest:
-            case = case.changed(table, element or None, **{column: value})
+        table, element, column = Key.of(key)
+        if "." in key:
+            case = _without_profile(case, Key.of(key)).changed(table, element or None, **{column: value})
         elif key in SETTINGS:
             case = case.replace(**{key: value})
-        elif key not in ("name", *LOADS):
-            raise CaseError(Fault("", "is not name, a load, a setting, table.column or table.id.column", field=key))
+        elif key not in ("name", *LOADS, *OPTIONS):
+            message = "is not name, a load, a setting, an option, table.column or table.id.column"
+            raise CaseError(Fault("", message, field=key))
     return case.scaled(scenario["power_load"], scenario["gas_load"])
+
+
+def _without_profile(case: Case, key: Key) -> Case:
+    """A scenario's value holds in every period, so a profile must not override it."""
+    columns = case.periods.to_dict()
+    for name in [name for name in columns if Key.of(name)[::2] == key[::2]]:
+        if not key.element or Key.of(name).element == key.element:
+            del columns[name]
+        elif not Key.of(name).element:  # for all elements: it stays for the others
+            shared, ids = columns.pop(name), getattr(case, key.table)[layout_of(key.table).key]
+            for other in (f"{key.table}.{own}.{key.column}" for own in ids if str(own) != key.element):
+                columns[other] = np.where(np.isnan(own := columns.get(other, shared)), shared, own)
+    return case if tuple(columns) == case.periods.columns else case.replace(periods=columns)
+
+
+def options_of(scenario: Scenario, options: Options) -> Options:
+    """A table gives every number as a float."""
+    own = {key: value for key, value in scenario.items() if key in OPTIONS}
+    for key, value in own.items():
+        if OPTIONS[key] in (int, bool) and isinstance(value, float) and value.is_integer():
+            own[key] = int(value)
+    return replace(options, **own)
+
+
+def outages(case: Case, *tables: str) -> list[Scenario]:
+    """A scenario for the loss of each element in service, for `sweep(case, scenarios=...)`. The first loses nothing.
+
+    Args:
+        case: The system.
+        *tables: Whose elements to lose, one at a time. If none is named: branches, pipes, compressors and wells.
+    """
+    system, scenarios = system_of(case), [dict[str, Any](name="no outage")]
+    for table in tables or ("branches", "pipes", "compressors", "wells"):
+        layout = layout_of(table)
+        if not layout.column("in_service"):
+            raise CaseError(f"{table} cannot be taken out of service")
+        serving = system.active[table].reshape(len(system.hours), system.count(table)).any(axis=0)
+        ids = getattr(case, table)[layout.key][serving]
+        scenarios += [{"name": f"{layout.element} {own}", f"{table}.{own}.in_service": 0} for own in ids]
+    return scenarios

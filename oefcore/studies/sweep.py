@@ -1,70 +1,29 @@
 """Sweeps over load levels and scenarios."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing, nullcontext
 from dataclasses import fields, replace
-from pathlib import Path
-from typing import Any, overload
-
-import numpy as np
+from typing import Any
 
 from oefcore.case.case import Case, require_case
 from oefcore.clock import Clock
 from oefcore.errors import CaseError, Fault
-from oefcore.formats.stamps import remove_figures
-from oefcore.formats.study_folder import StudyFolder, digest
 from oefcore.formats.text import user_path
-from oefcore.formats.writer import csv_text
 from oefcore.options import Options
 from oefcore.progress import is_wanted, progress_bar
-from oefcore.results.result import Result, load_result
+from oefcore.results.result import Result
 from oefcore.solvers.choice import WORTH_MOSEK, Solver
 from oefcore.solving import solve_with
-from oefcore.studies.scenarios import LOADS, Scenario, apply_scenario, list_scenarios
+from oefcore.studies.scenarios import Scenario, apply_scenario, list_scenarios, options_of
+from oefcore.studies.sweep_folder import SweepFolder
+from oefcore.studies.sweep_table import Sweep
 from oefcore.studies.workers import run_tasks
-from oefcore.tables.table import Table
 
 # Points times buses and gas nodes. Below this, starting worker processes takes longer than the work.
 _WORTH_A_POOL = 1500
 _NONZEROS_PER_ARC = 35
-
-
-class Sweep(Sequence[Result]):
-    """The results in the order of the points. `table` has a row for each, as in sweep.csv."""
-
-    def __init__(self, case: Case, scenarios: list[Scenario], results: list[Result]) -> None:
-        self.scenarios, self._results = tuple(scenarios), tuple(results)
-        keys = dict.fromkeys(key for scenario in scenarios for key in scenario)
-        columns: dict[str, Any] = {key: _column([scenario.get(key) for scenario in scenarios]) for key in keys}
-        for name in ("status", "objective", "bound", "gap"):
-            columns[name] = _column([getattr(result, name) for result in results])
-        for row, unit in enumerate(case.gas_units.generator.tolist()):
-            for name in ("p", "price"):
-                values = [result.gas_units[name][row] if len(result.gas_units) else None for result in results]
-                columns[f"{name}_{unit}"] = _column(values)
-        self.table = Table({**columns, "message": [result.message for result in results]})
-
-    @overload
-    def __getitem__(self, index: int) -> Result: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[Result]: ...
-    def __getitem__(self, index: int | slice) -> Result | Sequence[Result]:
-        return self._results[index]
-
-    def __len__(self) -> int:
-        return len(self._results)
-
-    def __repr__(self) -> str:
-        names = self.table.columns
-        return repr(Table({name: self.table[name] for name in names[: names.index("gap") + 1] if name != "bound"}))
-
-
-def _column(values: list[Any]) -> Any:
-    if any(isinstance(value, str) for value in values):
-        return ["" if value is None else str(value) for value in values]
-    return np.array(values, float)
 
 
 def sweep(
@@ -78,10 +37,19 @@ def sweep(
     progress: bool | None = None,
     **options: Any,
 ) -> Sweep:
-    """Solve every scenario at every pair of load levels. `options` are those of `solve`.
+    """Solve every scenario at every pair of load levels, the gas load changing fastest.
 
-    Without an executor it uses the machine's cores. With `out`, each point is saved as it ends, sweep.csv is written,
-    and a second call solves only the points that are missing.
+    Args:
+        case: The system.
+        power_load: Factors on all active and reactive demand.
+        gas_load: Factors on all gas demand.
+        scenarios: A list of dicts, a dict of lists or a DataFrame. Keys are `name`, a load, a setting, an option of
+            `solve`, `table.column` for all rows, or `table.id.column`.
+        executor: Where the points run. Without one they use the machine's cores.
+        out: Save each point here as it ends, and then sweep.csv. A second call solves only the points that are
+            missing, and with a longer time limit also those that were cut short.
+        progress: Shown on a terminal, unless True or False forces it.
+        **options: Those of `solve`, for the points that do not set them.
     """
     if unknown := sorted(options.keys() - {item.name for item in fields(Options)}):
         raise CaseError(f"unknown options: {', '.join(unknown)}")
@@ -91,14 +59,15 @@ def sweep(
         "solver": solver.label
     }
     points = list_scenarios(power_load, gas_load, scenarios)
-    _check_scenarios(require_case(case), points)
-    store = _Store(user_path(out), "sweep", case, chosen, ["sweep.csv", "points"]) if out is not None else None
+    _check_scenarios(require_case(case), points, chosen)
+    store = SweepFolder(user_path(out), case, chosen, points) if out is not None else None
     results = {k: found for k, point in enumerate(points) if store and (found := store.load(point))}
     missing = [k for k in range(len(points)) if k not in results]
+    settled = chosen if any("method" in point for point in points) else _settled(case, chosen, solver)
     bar = progress_bar(total=len(points), initial=len(results), unit="point") if is_wanted(progress) else None
     with (
         bar or nullcontext(),
-        closing(_solved(case, [points[k] for k in missing], _settled(case, chosen, solver), executor)) as solved,
+        closing(_solved(case, [points[k] for k in missing], settled, executor)) as solved,
     ):
         for number, value in solved:
             if isinstance(value, BaseException):
@@ -111,7 +80,7 @@ def sweep(
                 bar.update()
     finished = Sweep(case, points, [results[k] for k in range(len(points))])
     if store:
-        store.finish(csv_text(finished.table))
+        store.finish(finished)
     return finished
 
 
@@ -123,11 +92,13 @@ def _settled(case: Case, options: Options, solver: Solver) -> Options:
     return replace(options, solver="scip" if solver.needs_integers else "clarabel")
 
 
-def _check_scenarios(case: Case, points: list[Scenario]) -> None:
+def _check_scenarios(case: Case, points: list[Scenario], options: Options) -> None:
     faults = []
     for number, point in enumerate(points, 1):
         try:
             apply_scenario(case, point)
+            if (own := options_of(point, options)) != options:
+                Solver(own.solver, Clock(), own.method == "misocp")
         except CaseError as error:
             faults += [Fault(f"scenario {point.get('name', number)}", str(fault)) for fault in error.faults]
     if faults:
@@ -151,35 +122,7 @@ def _one_by_one(case: Case, points: list[Scenario], options: Options) -> Iterato
 
 
 def _solve_point(case: Case, scenario: Scenario, options: Options) -> Result:
-    result, interrupted = solve_with(apply_scenario(case, scenario), options, progress=False)
+    result, interrupted = solve_with(apply_scenario(case, scenario), options_of(scenario, options), progress=False)
     if interrupted:  # a cut-short answer must not be saved as the point's
         raise KeyboardInterrupt
     return result
-
-
-class _Store(StudyFolder):
-    """A sweep's folder: sweep.json says what is being swept, and points/ holds a result folder per point."""
-
-    def _place(self, point: Scenario) -> Path:
-        return (
-            self.folder
-            / "points"
-            / digest({key: float(value) if key in LOADS else value for key, value in point.items()})
-        )
-
-    def load(self, point: Scenario) -> Result | None:
-        try:
-            return load_result(self._place(point))
-        except CaseError:
-            return None
-
-    def save(self, point: Scenario, result: Result) -> None:
-        place = self._place(point)
-        if place.exists() and self.load(point) is None:  # damaged: keep it, but out of the way
-            place.rename(place.with_name(f"{place.name}.damaged-{len(list(place.parent.iterdir()))}"))
-        result.save(place)
-
-    def finish(self, table: str) -> None:
-        if (self.folder / "sweep.csv").is_file() and (self.folder / "sweep.csv").read_bytes() != table.encode():
-            remove_figures(self.folder, ["sweep.png"], "a sweep")
-        self.write("sweep.csv", table)

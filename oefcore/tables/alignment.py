@@ -7,7 +7,7 @@ import numpy as np
 
 from oefcore.arrays import Array, Indices
 from oefcore.errors import CaseError, Fault, listing
-from oefcore.tables.parsing import id_text, positions
+from oefcore.tables.ids import id_text, positions
 
 
 def is_series(value: Any) -> bool:

@@ -1,12 +1,18 @@
 """A frozen table of equally long arrays."""
 
 from collections.abc import Iterator, Mapping
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from oefcore.arrays import Array
-from oefcore.errors import require
+from oefcore.errors import CaseError, require
+from oefcore.tables.html import table_html
+from oefcore.tables.ids import id_text
+from oefcore.tables.stamps import read_stamps
+
+_KEYS = ("period", "table", "id", "generator", "limit", "rule", "column")
 
 
 class Table:
@@ -23,14 +29,53 @@ class Table:
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The columns' names."""
         return tuple(self._columns)
 
     def to_dict(self) -> dict[str, Array]:
         """Writable copies of the columns."""
         return {name: values.copy() for name, values in self._columns.items()}
 
-    def to_pandas(self) -> Any:
-        return require("pandas", "pandas").DataFrame(self.to_dict())
+    def to_pandas(self, *, indexed: bool = False) -> Any:
+        """A DataFrame of the columns.
+
+        Args:
+            indexed: Make the ids its index. Over periods the index is the period and then the id.
+        """
+        frame = require("pandas", "pandas").DataFrame(self.to_dict())
+        return frame.set_index(list(self._keys)) if indexed else frame
+
+    def row(self, *key: Any) -> dict[str, Any]:
+        """One row by its id, as a dict: `result.buses.row(7)`, or over periods `result.buses.row(period, 7)`.
+
+        A row of `limits` is named by its table, id and limit.
+        """
+        if len(key) != len(self._keys):
+            raise CaseError(f"a row of this table is named by its {' and '.join(self._keys)}")
+        found = np.ones(len(self), bool)
+        for name, wanted in zip(self._keys, key, strict=True):
+            stamp = [id_text(read_stamps([wanted])[0][0])] * (name in ("period", "id"))
+            found &= np.isin([id_text(cell) for cell in self[name]], [id_text(wanted), *stamp])
+        if found.sum() != 1:
+            named = " and ".join(f"{name} {wanted}" for name, wanted in zip(self._keys, key, strict=True))
+            raise CaseError(f"{'several rows have' if found.any() else 'no row has'} the {named}")
+        return {name: values[found].tolist()[0] for name, values in self._columns.items()}
+
+    @property
+    def _keys(self) -> tuple[str, ...]:
+        """The leading columns that name a row."""
+        if "name" in self._columns:  # a sweep's
+            return ("name",)
+        return tuple(takewhile(_KEYS.__contains__, self._columns)) or self.columns[:1]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._columns]
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self._columns)
+
+    def _repr_html_(self) -> str:
+        return table_html(self._columns)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         """Else `pandas.DataFrame(table)` would iterate, and take the column names for the data."""

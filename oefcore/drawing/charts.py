@@ -1,12 +1,12 @@
 """Line and bar charts of results and sweeps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
+from oefcore.drawing.figures import Target, drawing, ignore_noise, label_ids, log_axis, require_answer, short
 from oefcore.errors import CaseError, require
-from oefcore.results.figures import Target, drawing, ignore_noise, label_ids, log_axis, require_answer, short
 from oefcore.results.result import Result
 from oefcore.tables.table import Table
 
@@ -18,12 +18,21 @@ class Swept(Protocol):
     table: Table
     scenarios: tuple[dict[str, Any], ...]
 
+    def __iter__(self) -> Iterator[Result]: ...
+
 
 def plot_sweep(sweep: Swept, path: Target = None) -> Any:
-    """The objective and the gas-fired output against load, or against the scenarios in their order."""
+    """The objective and the gas-fired output against load, or against the scenarios in their order.
+
+    Args:
+        sweep: What `sweep` or `load_sweep` returned.
+        path: Where to save the figure.
+    """
     table = sweep.table
     outputs = [table[name] for name in table.columns[table.columns.index("status") :] if name.startswith("p_")]
-    panels = [("Objective (money per hour)", table.objective)]
+    panels = [
+        ("Objective (money" + " per hour" * (not any(len(item.periods) for item in sweep)) + ")", table.objective)
+    ]
     if outputs:
         panels.append(
             (
@@ -74,7 +83,16 @@ def _words(column: str) -> str:
 
 
 def plot_comparison(first: Result, second: Result, path: Target = None, *, labels: Sequence[str] | None = None) -> Any:
-    """Two results of one system side by side: unit outputs, gas pressures and gas prices."""
+    """Two results of one system side by side: unit outputs, gas pressures and gas prices.
+
+    Args:
+        first: A result without periods; `result.at(period)` gives one.
+        second: Another.
+        path: Where to save the figure.
+        labels: Their two names in the legend.
+    """
+    if len(first.periods) or len(second.periods):
+        raise CaseError("compare one period of each result, as result.at(period) gives it")
     coupled = len(first.gas_units) > 0
     panels = [
         ("gas_units", "p", "Gas-fired unit (generator id)", "Output (MW)")
@@ -118,16 +136,21 @@ def plot_comparison(first: Result, second: Result, path: Target = None, *, label
 
 
 def plot_weymouth(result: Result, path: Target = None) -> Any:
-    """Each pipe's gap to the Weymouth equation."""
+    """Each pipe's gap to the Weymouth equation; over periods, its largest.
+
+    Args:
+        result: A result with pipes.
+        path: Where to save the figure.
+    """
     require_answer(result, "pipes")
-    gaps = np.maximum(result.pipes.weymouth_gap, _GAP_FLOOR)
+    gaps = result.pipes.weymouth_gap.reshape(max(len(result.periods), 1), -1).max(axis=0, initial=_GAP_FLOOR)
     with drawing(10, 3.8, path, result) as figure:
         axes = figure.subplots()
         axes.vlines(np.arange(len(gaps)), _GAP_FLOOR / 3, gaps, linewidth=0.8, alpha=0.5)
         axes.plot(gaps, "o", markersize=4)
         axes.axhline(1e-7, color="tab:red", linestyle="--", linewidth=1, label="exact below 1e-07")
         log_axis(axes)
-        label_ids(axes, result.pipes.id)
+        label_ids(axes, result.pipes.id[: len(gaps)])
         axes.set(
             xlabel="Pipe",
             ylabel="Gap (share of pressure_max²)",
@@ -139,14 +162,19 @@ def plot_weymouth(result: Result, path: Target = None) -> Any:
 
 
 def plot_progress(result: Result, path: Target = None) -> Any:
-    """The best answer, the bound and their gap over the search."""
+    """The best answer, the bound and their gap over the search.
+
+    Args:
+        result: The result of a search.
+        path: Where to save the figure.
+    """
     require_answer(result, "history")
     seconds, best, bound = (result.history[name] for name in result.history)
     with drawing(10, 4, path, result) as figure:
         values, gaps = figure.subplots(1, 2)
         for series, label in ((best, "best answer"), (bound, "proven bound")):
             values.step(seconds, series, where="post", marker=".", markersize=4, label=label)
-        values.set(xlabel="Time (s)", ylabel="Objective (money per hour)", xlim=0)
+        values.set(xlabel="Time (s)", ylabel="Objective (money" + " per hour" * (not len(result.periods)) + ")", xlim=0)
         ignore_noise(values)
         with np.errstate(divide="ignore", invalid="ignore"):
             gap = np.maximum((best - bound) / np.abs(best), 1e-9)

@@ -1,0 +1,100 @@
+"""What changed between two results."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from oefcore.errors import CaseError
+from oefcore.results.columns import COSTS, ELEMENT_TABLES
+from oefcore.results.result import Result
+from oefcore.tables.html import page_html
+from oefcore.tables.ids import parse_ids
+from oefcore.tables.table import Table
+
+_KEYS = ("period", "table", "id", "generator", "limit")
+_FIGURES = (*COSTS, "ac_mismatch_mva", "weymouth_gap")
+_SHOWN = 5  # rows of each table, in print
+
+
+class Comparison:
+    """`summary` holds the costs. Each table of a result is an attribute too, with a row for each value that moved.
+
+    Their columns are the ids, `column`, `first`, `second` and `change`, with each column's largest change first.
+    A row that only one result has, such as a limit that binds in one, is empty in the other.
+    """
+
+    summary: Table
+
+    def __init__(self, title: str, tables: dict[str, Table]) -> None:
+        self._title, self._tables = title, tables
+        self.__dict__.update(tables)
+
+    def __getattr__(self, name: str) -> Table:
+        raise AttributeError(name)
+
+    def __repr__(self) -> str:
+        lines = [self._title, repr(self.summary)]
+        for name, table in list(self._tables.items())[1:]:
+            if len(table):
+                largest = Table({column: table[column][:_SHOWN] for column in table})
+                lines += [
+                    "",
+                    f"{name}: {len(table)} changes" + f", the first {_SHOWN} shown" * (len(table) > _SHOWN),
+                    repr(largest),
+                ]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        changes = [
+            (f"change in {name}", change)
+            for name, change in zip(self.summary.quantity, self.summary.change, strict=True)
+        ]
+        return page_html(self._title, changes[:1], [], self._tables)
+
+
+def compare(first: Result, second: Result, *, tolerance: float = 1e-5) -> Comparison:
+    """What changed from one result to another, as tables. Rows are matched by their ids, so the cases may differ.
+
+    Args:
+        first: The result before.
+        second: The result after.
+        tolerance: A change of less than this share of its column's largest value is the solver's rounding.
+    """
+    for result in (first, second):
+        if not isinstance(result, Result) or result.objective is None:
+            raise CaseError("compare takes two results that have an answer")
+    if bool(len(first.periods)) != bool(len(second.periods)):
+        raise CaseError("only one of the results has periods: compare one of them, as result.at(period) gives it")
+    one, other = (np.array([getattr(result, name) for name in _FIGURES], float) for result in (first, second))
+    summary = Table({"quantity": _FIGURES, "first": one, "second": other, "change": other - one})
+    tables = {
+        name: _changes(getattr(first, name), getattr(second, name), tolerance) for name in (*ELEMENT_TABLES, "limits")
+    }
+    return Comparison(
+        f"From {first.case} ({first.status}) to {second.case} ({second.status})", {"summary": summary, **tables}
+    )
+
+
+def _changes(first: Table, second: Table, tolerance: float) -> Table:
+    keys = [name for name in max(first, second, key=len).columns if name in _KEYS]
+    places = [{key: row for row, key in enumerate(_names(table, keys))} for table in (first, second)]
+    names = list(places[0] | places[1])
+    rows = [np.array([own.get(name, -1) for name in names], int) for own in places]
+    found: list[tuple[Any, ...]] = []
+    for column in (name for name in first.columns if name in second.columns and name not in _KEYS):
+        one, other = (np.append(table[column], np.nan)[own] for table, own in zip((first, second), rows, strict=True))
+        values = np.abs(np.append(one, other))
+        least = tolerance * max(values[np.isfinite(values)].max(initial=0.0), 1e-2)
+        moved = np.flatnonzero(~np.isclose(one, other, 0, least, equal_nan=True))
+        size = np.abs(np.nan_to_num(other) - np.nan_to_num(one))[moved]
+        found += [
+            (*names[k], column, one[k], other[k], other[k] - one[k]) for k in moved[np.argsort(-size, kind="stable")]
+        ]
+    headings = (*keys, "column", "first", "second", "change")
+    cells = {name: [row[k] for row in found] for k, name in enumerate(headings)}
+    return Table({name: parse_ids(own)[0] if name in _KEYS and own else own for name, own in cells.items()})
+
+
+def _names(table: Table, keys: list[str]) -> Iterator[tuple[str, ...]]:
+    return zip(*(table[key].astype(str).tolist() for key in keys if len(table)), strict=True)
