@@ -1,4 +1,4 @@
-"""Tiny files in each gas format, written for these tests."""
+"""Tiny files in each format, written for these tests."""
 
 MATGAS = """function mgc = two-nodes
 mgc.units = 'si';
@@ -61,4 +61,70 @@ MPNG_LINK = """function connect = tiny
 connect.power.time = [24];
 connect.interc.term = ...
   [1 2 10e-3];
+"""
+
+RAW = """0,100.0,33,0,0,50.0 / three buses
+a title
+
+1,'NORTH, 1',230.0,3
+2,'O''HARE',230.0,1,1,1,1,1.0,0.0,1.05,0.95
+3,'',20.0,2
+0 / loads
+2,'1',1,1,1,50.0,10.0,8.0,2.0,4.0,-3.0
+2,'2',0,1,1,99.0,99.0
+0 / fixed shunts
+2,'1',1,1.0,7.0
+0 / generators
+1,'1 ',0,0,80,-80,1.0,0,100,0,1,0,0,1,1,100,200,0
+3,'W',0,0,9,-9,1.0,0,100,0,1,0,0,1,1,100,40,0
+0 / branches
+1,2,'1',0.01,0.1,0.05,120,0,0,0,0,0,0.02,1
+0 / transformers
+1,2,3,'T',1,1,1,0,0,2,'three',1
+0,0.3,100,0,0.5,100,0,0.4,100
+1.0,0,0,90
+1.0,0,0,60
+1.0,0,0,30
+0 / areas
+0 / two-terminal lines
+'link',1,5.0,20.0,100.0
+1,1,30.0,5.0
+2,1,30.0,15.0
+0 /
+0 /
+0 /
+0 /
+0 /
+0 /
+0 /
+0 / FACTS
+'svc1',2,0
+0 / switched shunts
+3,1,0,1,1.05,0.95,0,100,'',15.0,2,15.0
+0 /
+Q
+"""
+
+ROP = """0 / whole data
+0 /
+0 /
+0 /
+0 / generators
+1, 1, 1.0, 1
+3, W, 1.0, 2
+0 / dispatch tables
+1, 200, 0, 2.0, 1, 1, 7
+2, 30, 0, 1.0, 2, 1, 4
+0 /
+0 /
+0 /
+0 / piecewise linear
+4, LINEAR 4, 3
+0, 0
+10, 300
+30, 900
+0 /
+0 / polynomial
+7, 'coal', 5, 20, 0.01, 0, 0
+0 /
 """

@@ -18,7 +18,8 @@ from oefcore.conic import jit, kernels
 from oefcore.conic.builder import Builder, summed
 from oefcore.conic.certificate import certify, proves_infeasible
 from oefcore.conic.program import Status
-from oefcore.solvers import clarabel, fusion, licence, scip
+from oefcore.models import box_kernels
+from oefcore.solvers import clarabel, condensed, fusion, licence, scip
 from oefcore.solvers.base import Accuracy
 from tests.helpers import command
 
@@ -255,3 +256,36 @@ def test_every_program_of_a_solve_goes_through_fusion(small, monkeypatch, gas_lo
     result = oefcore.solve(small.scaled(gas_load=gas_load), solver="mosek", **options)
     assert (result.solver, result.status, spy.call_count > 1) == ("mosek", status, True)
     assert result.objective == (objective and approx(objective, rel=options.get("gap", 1e-4)))
+
+
+@pytest.mark.parametrize("problem", [linear, conic, quadratic])
+def test_the_condensed_method_on_known_solutions(problem):
+    program, x, duals, objective = problem()
+    found = condensed.solve(program, 1e-9, lambda: None)
+    assert (found.x, found.duals) == (approx(x, abs=1e-3), approx(duals, abs=1e-3))
+    assert (found.objective, found.bound) == (approx(objective, abs=1e-6), approx(objective, abs=1e-6))
+
+
+@pytest.mark.parametrize("network", ["soc", "relaxed", "dc"])
+def test_the_condensed_method_agrees_with_clarabel(medium, network):
+    program = oefcore.build(medium, network=network, pricing="joint")._program
+    found, least = condensed.solve(program, 1e-8, lambda: None), clarabel.solve(program).objective
+    assert (found.objective, found.bound) == (approx(least, rel=1e-7), approx(least, rel=1e-6))
+    overloaded = oefcore.build(medium.scaled(3), network=network, pricing="joint")._program
+    assert not condensed.solve(overloaded, 1e-8, lambda: None).usable
+
+
+def test_compiled_and_plain_kernels_give_one_answer(small, monkeypatch):
+    kernels_ = [
+        item for module in (kernels, box_kernels) for item in vars(module).values() if isinstance(item, jit._Kernel)
+    ]
+    figures = []
+    for worth in (False, True):
+        monkeypatch.setattr(jit._Kernel, "_is_worth_loading", lambda *_, worth=worth: worth)
+        for item in kernels_:
+            monkeypatch.setattr(item, "_compiled", None)
+        results = [
+            oefcore.solve(small.scaled(gas_load=1.4), gas="exact", pricing=pricing) for pricing in ("market", "joint")
+        ]
+        figures.append([(result.objective, result.bound, result.nodes) for result in results])
+    assert figures[0] == figures[1]

@@ -15,7 +15,7 @@ import oefcore
 from benchmarks.peers import pypower_case
 from oefcore.formats.writer import case_files
 from tests import samples
-from tests.helpers import load_quietly
+from tests.helpers import ROOT, load_quietly
 from tests.test_matpower import TWO_BUSES
 
 STATEMENTS = "[PQ, PV] = idx_bus;\nif PQ\nmpc.bus(:, [3 4]) = mpc.bus(1:end, [3, 4]) .* 2^-1 + sin(pi);\nend\n"
@@ -28,6 +28,8 @@ SYSTEMS = {
     "folder": case_files(oefcore.load_case("ieee9_gas7")),
     "matpower": {"grid": TWO_BUSES + STATEMENTS + DC_LINE},
     "matgas": {"gas": samples.MATGAS + ARCS, "link": samples.MATGAS_LINK, "grid": TWO_BUSES},
+    "psse": {"grid.raw": samples.RAW, "grid.rop": samples.ROP},
+    "periods": case_files(oefcore.load_case(ROOT / "tests/format_2/case")),
     "gaslib": {"net": samples.GASLIB_NET, "scn": samples.GASLIB_SCN},
     "mpng": {"gas": samples.MPNG_GAS, "link": samples.MPNG_LINK, "grid": TWO_BUSES},
 }
@@ -86,7 +88,7 @@ def test_damaged_text_files(tmp_path, system, data):
     files = damage({name: text.encode() for name, text in SYSTEMS[system].items()}, data)
     for name, content in files.items():
         (tmp_path / name).write_bytes(content)
-    assert_case_or_error(tmp_path if system == "folder" else [tmp_path / name for name in files])
+    assert_case_or_error(tmp_path if system in ("folder", "periods") else [tmp_path / name for name in files])
 
 
 @pytest.fixture(scope="module")

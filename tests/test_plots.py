@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 from pytest import approx
 
 import oefcore
 from oefcore import plots
+from tests.helpers import gas_line
 
 
 def test_sweep_lines_hold_the_objectives(small):
@@ -41,3 +43,39 @@ def test_192_nodes_do_not_overlap():
 def test_no_answer_is_not_plotted(small):
     with pytest.raises(oefcore.CaseError, match="nothing to plot"):
         plots.plot_progress(oefcore.solve(small.scaled(9)))
+
+
+def test_the_grid_map_uses_coordinates_and_marks_a_full_branch(small):
+    case = small.changed("buses", x=np.arange(9) * 10.0, y=[0, 5] * 4 + [None]).changed(
+        "branches", small.branches.id[0], rating=30
+    )
+    result = oefcore.solve(case)
+    *lines, dots = plots.plot_grid(case, result).axes[0].collections
+    assert np.corrcoef(dots.get_offsets()[:8, 0], np.arange(8))[0, 1] == approx(1)
+    assert list(dots.get_array()) == list(result.buses.price)
+    assert len(lines[3].get_segments()) == (result.branches.loading > 0.999).sum() > 0
+
+
+def test_the_gas_map_shows_flows_reversal_and_the_bottleneck():
+    pipes = {"id": [1, 2], "from_node": ["a", "c"], "to_node": "b", "weymouth": [10, 99], "two_way": 1}
+    nodes = {"id": ["a", "b", "c"], "pressure_min": [30, 30, 20], "pressure_max": 50, "demand": [0, 480, 20]}
+    case = gas_line(gas_nodes=nodes, pipes=pipes)
+    axes = plots.plot_network(case, oefcore.solve(case)).axes[0]
+    assert [to_hex(text.arrow_patch.get_edgecolor()) for text in axes.texts if not text.get_text()] == [
+        "#d62728",
+        "#7b3fbf",
+    ]
+    assert {"400", "20"} <= {text.get_text() for text in axes.texts}
+
+
+def test_figures_over_time():
+    case = oefcore.load_case("ieee9_gas7_day")
+    result = oefcore.solve(case, network="dc", pricing="joint")
+    stacked = sum(
+        patch.get_data().values - patch.get_data().baseline for patch in plots.plot_dispatch(result).axes[0].patches
+    )
+    assert stacked == approx(case.buses.p_demand.sum() * case.periods.power_load, abs=0.05)
+    median = plots.plot_prices(result).axes[0].patches[1].get_data().values
+    assert median == approx(result.frame("buses", "price").median(axis=1).to_numpy())
+    assert plots.plot_storage(result).axes[0].lines[0].get_ydata() == approx(result.batteries.energy)
+    assert "period 7" in plots.plot_network(case, result, period=7).axes[0].get_title()

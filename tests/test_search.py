@@ -156,8 +156,10 @@ def test_units_change_nothing(small, gas_load, base, gas, pressure):
     assert second.generators.p == approx(first.generators.p, abs=0.05)
 
 
-def test_threads_change_nothing(medium):
-    one, two = (oefcore.solve(medium.scaled(gas_load=1.15), threads=threads) for threads in (1, 2))
+def test_threads_change_nothing():
+    case = oefcore.load_case("pegase1354_gas48x4").scaled(gas_load=1.25)
+    one, two = (oefcore.solve(case, network="dc", threads=threads) for threads in (1, 2))
+    assert one.nodes > 10
     assert (one.objective, one.bound, one.nodes) == (two.objective, two.bound, two.nodes)
 
 

@@ -38,6 +38,7 @@ OUTPUTS = (
     Output("weymouth_gap", "", "its miss of the flow law, over the highest `pressure_max` squared"),
     Output("throttle", "pressure", "the drop that its flow does not explain"),
     Output("line_pack", "gas", "held at the period's end; 0 with `line_pack=False`", format=2),
+    Output("packing", "gas/h", "by which that grows: the pipe takes `flow` plus half of it", format=2),
 )
 
 

@@ -22,35 +22,48 @@ from oefcore.solvers.choice import Solver
 from oefcore.tables.system import Rows, System
 
 State = dict[str, dict[str, Floats]]  # by table and column, a value for each element
+_MOST_WIDENING = 2.5  # times the window, to which one without an answer reaches back
 
 
 def roll(case: Case, system: System, options: Options, solver: Solver, log: SearchLog, out: Path | None) -> Figures:
     """With `out`, each window is saved as it ends, and those found there are not solved again."""
     assert options.window and system.period_ids is not None
-    count, clock, first, parts = len(system.hours), solver.clock, 0, []
+    count, clock, first, parts, ids = len(system.hours), solver.clock, 0, [], system.period_ids
     store = StudyFolder(out, "windows", case, options, ["windows"]) if out else None
-    state: State = {}
-    began: State = {}
+
+    def solve(name: str, first: int, end: int, changes: State) -> Figures:
+        clock.on_phase(span := f"period {ids[first]} to {ids[end - 1]}")
+        if store and (saved := _load(store.folder / f"windows/{name}.json")):
+            return saved
+        own = SearchLog(clock, log.listener)
+        figures = solve_periods(span_of(system, first, end, changes), options, solver, own)
+        log.nodes, log.discarded = log.nodes + own.nodes, log.discarded or own.discarded
+        if figures.verdict or (clock.stopped and (end < count or name == "start")):
+            return _unfinished(figures, span, name != "start" and first > 0, clock.reason, bool(store))
+        if store and not clock.stopped:
+            store.write(f"windows/{name}.json", json.dumps(vars(figures), default=lambda values: values.tolist()))
+        return figures
+
+    state = began = _given(system)
+    if _is_cyclic(system):
+        # The last window must end where the first begins, so that state comes from the last periods, solved as a cycle.
+        unset = {name: {key: values * np.nan for key, values in columns.items()} for name, columns in began.items()}
+        if (closing := solve("start", count - options.window, count, _boundary(system, unset, {}, False))).verdict:
+            return closing
+        state = began = _cyclic_start(began, _state_after(system, closing, options.window, began))
+    starts, end = list[tuple[int, State]](), options.window
     while first < count:
-        end = min(first + options.window, count)
+        figures = solve(f"{first}-{end}", first, end, _boundary(system, state, began, end == count))
+        if figures.verdict and starts and end - starts[-1][0] <= _MOST_WIDENING * options.window and not clock.stopped:
+            (first, state), _ = starts.pop(), parts.pop()  # the window before it chose badly: solve both as one
+            continue
+        if figures.verdict:
+            return figures
         kept = end - first - (options.overlap if end < count else 0)
-        span = f"period {system.period_ids[first]} to {system.period_ids[end - 1]}"
-        clock.on_phase(span)
-        saved = store and _load(store.folder / "windows" / f"{first}.json")
-        if not (figures := saved or None):
-            own = SearchLog(clock, log.listener)
-            figures = solve_periods(
-                span_of(system, first, end, _boundary(system, state, began, end == count)), options, solver, own
-            )
-            log.nodes, log.discarded = log.nodes + own.nodes, log.discarded or own.discarded
-            if figures.verdict or (clock.stopped and end < count):
-                return _unfinished(figures, span, bool(first), clock.reason, bool(store))
-            if store and not clock.stopped:
-                store.write(f"windows/{first}.json", json.dumps(vars(figures), default=lambda values: values.tolist()))
-        began = began or _cyclic_start(system, figures, end - first)
-        state = _state_after(system, figures, kept, state or began)
+        starts.append((first, state))
         parts.append(_leading(system, figures, system.hours[first:end], kept))
-        first += kept
+        state, first = _state_after(system, figures, kept, state), first + kept
+        end = min(first + options.window, count)
     whole = join(parts)
     whole.bound_scope = "windows"
     return whole
@@ -104,18 +117,36 @@ def _state_after(system: System, figures: Figures, periods: int, before: State) 
     return state
 
 
-def _cyclic_start(system: System, first: Figures, periods: int) -> State:
-    """The state before the first period: as given, or where it is cyclic as the first window ends."""
-    given = {name: {initial: system.tables[name][initial][: system.count(name)]} for name, _, initial, _ in _carried()}
-    ended = _state_after(system, first, periods, given)
+def _given(system: System) -> State:
+    """The state before the first period, with NaN where the case leaves it open."""
     return {
-        name: {key: np.where(np.isnan(given[name][key]), values, given[name][key]) for key, values in columns.items()}
-        for name, columns in ended.items()
+        name: {initial: system.tables[name][initial][: system.count(name)]}
+        for name, _, initial, _ in _carried()
+        if system.count(name)
     }
 
 
+def _is_cyclic(system: System) -> bool:
+    pipes = system.on("pipes")
+    stores = (np.isnan(getattr(system.on(name), initial)).any() for name, _, initial, final in _carried() if final)
+    return any(stores) or bool((np.isnan(initial_line_pack(pipes)) & (pipes.line_pack > 0)).any())
+
+
+def _cyclic_start(given: State, ended: State) -> State:
+    """An output that is not given stays free."""
+    filled = {
+        name: {key: np.where(np.isnan(values), ended[name][key], values) for key, values in given[name].items()}
+        for name in ended
+    }
+    return given | filled | {name: given[name] for name in given.keys() & {"generators"}}
+
+
 def _boundary(system: System, state: State, began: State, last: bool) -> State:
-    """Final levels bind only the last window, in which a cyclic store also returns to where it began."""
+    """Final levels bind only the last window, in which a cyclic store also returns to where it began.
+
+    Pipes end every window with at least the gas that they began the horizon with, taken together. To meet a cyclic
+    start pipe by pipe would fix all pressures, which seldom leaves a flow.
+    """
     changes = {name: dict(columns) for name, columns in state.items()}
     for name, _, initial, final in _carried():
         if final and (size := system.count(name)):
@@ -123,11 +154,14 @@ def _boundary(system: System, state: State, began: State, last: bool) -> State:
             changes.setdefault(name, {})[final] = table[final][:size] if last else np.full(size, np.nan)
             if last and name in began:
                 changes[name]["returns_to"] = np.where(np.isnan(table[initial][:size]), began[name][initial], np.nan)
-    if last and "gas_nodes" in began and system.pipes.line_pack.any():
+    if "gas_nodes" in began and system.pipes.line_pack.any():
         start = span_of(system, 0, 1, {"gas_nodes": began["gas_nodes"]})
         pipes = np.arange(system.count("pipes"))
         cyclic = np.isnan(initial_line_pack(Rows(system, "pipes", pipes)))
-        changes["pipes"] = {"line_pack_final": initial_line_pack(Rows(start, "pipes", pipes)), "returns": cyclic}
+        changes["pipes"] = {
+            "line_pack_final": initial_line_pack(Rows(start, "pipes", pipes)),
+            "pooled": cyclic | (not last),
+        }
     return changes
 
 

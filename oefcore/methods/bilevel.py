@@ -18,9 +18,7 @@ from oefcore.models.coupling import no_gas
 from oefcore.models.flow_hull import FlowHull
 from oefcore.models.gas import GasFlow
 from oefcore.models.gas_network import GasNetwork
-from oefcore.models.stalled_pipes import with_stalled_pipes
 from oefcore.operations.clearing import Clearing, Market
-from oefcore.operations.dispatch import joint_side
 from oefcore.recovery.gas import Delivery
 from oefcore.search import settings
 from oefcore.search.ac_points import AcSearch
@@ -33,7 +31,8 @@ from oefcore.search.misocp import PaperSearch
 from oefcore.search.orientation import deliver, market_choice
 from oefcore.search.over_time import SearchOverTime
 
-_DIRECTED = "the bound holds for the directions listed for two-way arcs, which are the market's own at this burn"
+_DIRECTED = "the bound holds for the directions listed for two-way arcs, and not for all others"
+_UNPROVEN = "the directions are the cheapest found for the market at this burn; there are too many to prove it"
 _FELL_BACK = "no AC-feasible dispatch was found at any price step tried, so as a last resort this is the joint dispatch"
 _ANY_ANSWER = 1e3  # a gap that any answer meets
 
@@ -47,14 +46,12 @@ class BiLevel:
     def run(self) -> Outcome:
         job = self.job
         with self.clock.phase("solve"):
-            first = self._head_start()
-            joint = None if first else least_cost(job, False, _ANY_ANSWER, logged=False)
-        if joint and not joint.dispatch:
+            joint = least_cost(job, False, _ANY_ANSWER, logged=False)
+        if not joint.dispatch:
             return no_dispatch(job, joint.status, False)
         with self.clock.phase("solve"):
-            if joint and joint.dispatch:
-                self._open_markets(joint.net)
-                first, self.scale = self.incumbent.consider(joint.dispatch), abs(joint.dispatch.solution.objective)
+            self._open_markets(joint.net)
+            first, self.scale = self.incumbent.consider(joint.dispatch), abs(joint.dispatch.solution.objective)
             if not first or not all(clearing.valid for clearing in self.alone):
                 return Outcome("failed", [UNCLEARED])
             self.clock.start_search()
@@ -76,8 +73,12 @@ class BiLevel:
             partial(job.priced_grid, answer.dispatch),
             [partial(job.cleared, *item) for item in zip(clearings, deliveries, strict=True)],
         )
-        remarks = job.remarks + [_DIRECTED] * (self.scope != "all") + job.price_limits_met(answer.clearings, "binds")
+        remarks = job.remarks + self._of_directions(clearings) + job.price_limits_met(answer.clearings, "binds")
         return Outcome("", remarks, self.bound, power, cleared, self.scope)
+
+    def _of_directions(self, clearings: Sequence[Clearing]) -> list[str]:
+        unproven = any(clearing.market.memory.unfinished for clearing in clearings)
+        return [_DIRECTED] * (self.scope != "all") + [_UNPROVEN] * unproven
 
     def _open_markets(self, net: GasNetwork) -> None:
         job = self.job
@@ -87,23 +88,6 @@ class BiLevel:
         self.alone = [market_choice(market.clear(np.empty(0))) for market in markets if market not in trading]
         self.incumbent = Incumbent(job.dispatcher, trading, job.master)
         self.fixing = PriceFixing(self.incumbent)
-
-    def _head_start(self) -> Answer | None:
-        """On a large day one grid solve is most of the time, so the first is not spent on the joint dispatch."""
-        job, net = self.job, self.job.net
-        if not (job.dispatcher.is_confining and net.is_steady and len(net.units.row)) or net.choices.any():
-            return None
-        self._open_markets(net := with_stalled_pipes(net))
-        if not (rough := job.dispatcher.rough(joint_side(net))):
-            return None
-        job.master.learn(rough)
-        if not (joint := job.solver(job.master.with_gas(joint_side(net)))).usable:
-            return None
-        self.scale, start = abs(joint.objective), self.incumbent.estimate(job.master.injections(joint))
-        estimate, clearings = min([start, *self.fixing.smoothing(start[1])], key=lambda point: point[0])
-        if estimate < np.inf:
-            self.fixing.on_grid(clearings, np.inf)
-        return self.incumbent.answer
 
     def _search(self, hulls: Sequence[FlowHull]) -> None:
         job, incumbent, log, floor = self.job, self.incumbent, self.job.log, self.bound
@@ -180,6 +164,14 @@ class BiLevel:
         own = [new or old for new, old in zip(cheaper, answer.deliveries, strict=True)]
         return replace(answer, deliveries=own), own + deliveries[count:]
 
+    def _bound_in(self, markets: Sequence[Market]) -> float:
+        """For an AC answer whose directions are not those that were searched."""
+        self.incumbent.markets = markets
+        search = Search(self.fixing, self.options.gap, self.scale, (), settings.SHORT_SEARCH)
+        with suppress(StoppedError):
+            search.run(lambda: None)
+        return search.bound
+
     def _ac_answer(self, relaxed: Answer) -> Answer | Outcome:
         job, search = self.job, AcSearch(self.fixing, relaxed, self.options.gap)
         search.run(self.seen)
@@ -195,7 +187,7 @@ class BiLevel:
         if not (best := search.best):
             return no_ac_point(job, search.attempt, self.bound)
         if self.scope != "all" and directions_of(best.markets) != directions_of(relaxed.markets):
-            self.bound = -np.inf  # it holds for other directions than this answer's
+            self.bound = self._bound_in(best.markets)
         if self.clock.stopped:
             job.note_if_cut_short(best.objective, self.bound)
         if not job.log.credible(best.objective, self.bound, self.scale, best.pricing_allowance):

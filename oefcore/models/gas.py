@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oefcore.arrays import Flags, Floats, Indices
+from oefcore.arrays import Flags, Floats, Indices, sum_at
 from oefcore.conic.builder import Builder, Term, Values, matrix_term
 from oefcore.conic.nonlinear import Squares
 from oefcore.models.gas_network import GasNetwork
@@ -137,10 +137,12 @@ def line_pack(builder: Builder, net: GasNetwork, pressure: Indices) -> list[Term
     if not len(of := np.flatnonzero(pipes.pack)):
         return []
     before = pipes.previous[of]
-    for add, chosen in ((builder.nonnegative, ~pipes.returns), (builder.zero, pipes.returns)):
-        owing = np.flatnonzero(chosen & ~np.isnan(pipes.final))
-        held: list[Term] = [(pressure[ends[owing]], pipes.pack[owing] / 2) for ends in (pipes.start, pipes.end)]
-        add("final line pack", len(owing), held, -pipes.final[owing])
+    owing = np.flatnonzero(~np.isnan(pipes.final))
+    groups, group = np.unique(
+        np.where(pipes.pooled, -1 - net.nodes.market[pipes.start], pipes.place)[owing], return_inverse=True
+    )
+    held: list[Term] = [(group, pressure[ends[owing]], pipes.pack[owing] / 2) for ends in (pipes.start, pipes.end)]
+    builder.nonnegative("final line pack", len(groups), held, -sum_at(group, pipes.final[owing], len(groups)))
     return [
         (at[of], pressure[ends[when]], weight / 4)
         for at in (pipes.start, pipes.end)

@@ -44,7 +44,7 @@ class Pipes(NamedTuple):
     previous: Indices  # the same pipe in the period before
     initial: Floats  # the gas held before its first period; NaN where it is cyclic, and in later periods
     final: Floats  # the least after its last; else NaN
-    returns: Flags  # and also the most, in the last window of a cyclic horizon
+    pooled: Flags  # that least holds only for the sum over its market's pipes, as in a window of a rolled horizon
 
 
 class Links(NamedTuple):
@@ -284,15 +284,15 @@ def _pipes(pipes: Rows, nodes: Nodes) -> Pipes:
     resistance = (flow / (weymouth_constants(pipes.system)[pipes.index] * pressure)) ** 2
     flow_max, amount, holds = open_if_huge(pipes.flow_max / flow), flow * nodes.hours[start], holds_gas(pipes)
     previous, initial, final = pipes.place, np.full(len(pipes), np.nan), np.full(len(pipes), np.nan)
-    returns = np.zeros(len(pipes), bool)
+    pooled = np.zeros(len(pipes), bool)
     if holds.any():
         chain, began = pipes.chain(), np.where(holds, initial_line_pack(pipes), np.nan)
         owed = began
-        if "returns" in pipes.system.pipes.columns:
-            owed, returns = np.where(holds, pipes.line_pack_final, np.nan), pipes.returns
+        if "pooled" in pipes.system.pipes.columns:
+            owed, pooled = np.where(holds, pipes.line_pack_final, np.nan), pipes.pooled
         previous = np.where(holds, chain.previous, previous)
         initial, final = np.where(chain.first, began, np.nan) / amount, np.where(chain.last, owed, np.nan) / amount
-    packing = holds * pipes.line_pack * pressure / amount, previous, initial, final, returns
+    packing = holds * pipes.line_pack * pressure / amount, previous, initial, final, pooled
     return Pipes(
         pipes.place,
         pipes.index,

@@ -1,6 +1,6 @@
 """Clearing one gas market on its own, which is where every reported price and payment comes from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -28,11 +28,19 @@ _PRICED_ROW = 1e-5
 _SLOPE_STEPS = (2e-3, 2e-4)  # shares of the burn, over which a price's slope is measured
 
 
+@dataclass
+class DirectionMemory:
+    """What the searches for a market's own directions have taught. All its directed forms share it."""
+
+    found: dict[bytes, Flags] = field(default_factory=dict)
+    unfinished: int = 0  # searches that ended without a proof
+
+
 class Market:
     """A market's own problem, with outside trade at each unit's node that keeps prices within floor and cap."""
 
-    def __init__(self, net: GasNetwork, solver: Solver) -> None:
-        self.net, self.solver = net, solver
+    def __init__(self, net: GasNetwork, solver: Solver, memory: DirectionMemory | None = None) -> None:
+        self.net, self.solver, self.memory = net, solver, memory or DirectionMemory()
         builder, count = Builder(), len(net.units.row)
         self.outside = builder.variables("outside trade", 2 * count, 0.0)
         bought, sold = self.outside[:count], self.outside[count:]

@@ -106,11 +106,6 @@ class Dispatcher:
             else:
                 self.watched = None
 
-    def rough(self, gas_side: GasSide) -> Dispatch | None:
-        """Of a densely tied grid: no answer, as it has no ramps and no gas, but a good source of cuts."""
-        guide = screening.first_guide(self.grid, self.network, gas_side, self.solver)[1]
-        return Dispatch(*guide.source, []) if guide else None
-
     def _guide(self, gas_side: GasSide) -> screening.Guide | None:
         if self.start and self.watched:
             last = screening.guide_of(self.start.program, self.start.solution, self.start.power)

@@ -40,12 +40,11 @@ class Guide(NamedTuple):
 
     injections: Floats
     rents: Floats  # their reduced costs, over a typical price
-    source: tuple[ConeProgram, Solution, PowerColumns]
 
 
 def guide_of(program: ConeProgram, solution: Solution, v: PowerColumns) -> Guide:
     rents = (solution.reduced_cost + program.quadratic * solution.x)[v.injection]
-    return Guide(solution.x[v.injection], rents / typical(solution.duals[v.p_balance]), (program, solution, v))
+    return Guide(solution.x[v.injection], rents / typical(solution.duals[v.p_balance]))
 
 
 def first_guide(grid: Grid, network: str, gas_side: GasSide, solver: Solver) -> tuple[Watched, Guide | None]:

@@ -39,6 +39,8 @@ def recover_gas(net: GasNetwork, start: GasFlow, solver: Solver) -> Delivery:
     def same_burn(builder: Builder, v: GasColumns) -> None:
         builder.bound(v.burn, start.burn, start.burn)
 
+    if net.pipes.pooled.any():  # a window hands on its pressures, which must be those whose gas was paid for
+        return Delivery(net, start)
     if net.nodes.packed.any():  # in pressures the law has no tangent to charge for
         builder = Builder()
         same_burn(builder, v := add_exact_gas(builder, net, 1.0, start))

@@ -37,6 +37,8 @@ def figures_of(system: System, outcome: Outcome, options: Options) -> Figures:
     figures = Figures(outcome.verdict, outcome.remarks, outcome.bound, outcome.bound_scope)
     if not outcome.verdict:
         figures.tables = columns_of(system, outcome, options.network in ("dc", "ac"))
+        if system.pipes.line_pack.any():
+            figures.tables["pipes"]["packing"] = residuals.packing(system, figures.tables)
         figures.costs = costs_by_period(system, outcome, figures.tables, options.pricing)
         parts = [outcome.power, *outcome.markets]
         figures.limits = limit_columns(system, [limit for part in parts if part for limit in part.limits])
@@ -77,7 +79,7 @@ def result_of(system: System, figures: Figures, options: Options, log: SearchLog
         message=sentences(remarks),
         bound=bound,
         gap=gap,
-        bound_scope=None if bound is None else figures.bound_scope,
+        bound_scope=None if bound is None and figures.bound_scope != "windows" else figures.bound_scope,
         ac_mismatch_mva=mismatch,
         weymouth_gap=float(gaps.max(initial=0.0)),
         **costs,

@@ -1,7 +1,7 @@
 """The violations of a result, by element, from its tables alone."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,14 @@ class _Rule(NamedTuple):
     allowed: float
 
 
-def check(case: Case, result: Result, *, power_tolerance: float = 0.01, tolerance: float = 1e-6) -> Table:
+def check(
+    case: Case,
+    result: Result,
+    *,
+    power_tolerance: float = 0.01,
+    tolerance: float = 1e-6,
+    network: Literal["ac", "dc"] = "ac",
+) -> Table:
     """Every balance, flow law and limit that the result breaks: a table of table, id, rule, amount and unit.
 
     It is empty, and so false, for a true operating point. Over periods its first column is `period`.
@@ -37,7 +44,10 @@ def check(case: Case, result: Result, *, power_tolerance: float = 0.01, toleranc
         result: Only its tables are read.
         power_tolerance: In MVA, and for stored energy in MWh.
         tolerance: Relative: to 1 pu, a radian, the total gas traded and the highest pressure limit.
+        network: The grid's laws to judge by. `dc` has no reactive power, voltages or losses.
     """
+    if network not in ("ac", "dc"):
+        raise CaseError(f"network must be ac or dc, not {network!r}")
     if result.objective is None:
         raise CaseError(f"a result with status {result.status} has no answer to check")
     system, has_power = (
@@ -51,12 +61,15 @@ def check(case: Case, result: Result, *, power_tolerance: float = 0.01, toleranc
             table[key].astype(str), system.tables[name][key].astype(str)
         ):
             raise CaseError(f"the result's {name} are not those of the case")
-    rules = [*_gas_rules(system, tables, tolerance, has_power)]
+    rules = [*_gas_rules(system, tables, tolerance, has_power, result.bound_scope == "windows")]
     if has_power:
-        rules += [
-            *_power_rules(system, tables, power_tolerance, tolerance),
-            *_rules_through_time(system, tables, power_tolerance),
-        ]
+        rules += _power_rules(system, tables, power_tolerance, tolerance)
+        if network == "dc":
+            rules = [rule for rule in rules if rule.unit not in ("MVAr", "pu") and not rule.name.startswith("AC")]
+            rules.append(
+                _Rule("branches", "DC flow law", residuals.dc_flow_misses(system, tables), "MW", power_tolerance)
+            )
+        rules += _rules_through_time(system, tables, power_tolerance)
     found: dict[str, list[Any]] = {name: [] for name in ("period", "table", "id", "rule", "amount", "unit")}
     for rule in rules:
         # A missing value breaks its rule too.
@@ -127,7 +140,7 @@ def _rules_through_time(system: System, tables: Tables, mw: float) -> Iterator[_
     yield from _ranges(system, "electrolysers", tables["electrolysers"], "MW", mw, p="p_max")
 
 
-def _stored_gas_rules(system: System, tables: Tables, flow_room: float) -> Iterator[_Rule]:
+def _stored_gas_rules(system: System, tables: Tables, flow_room: float, rolled: bool) -> Iterator[_Rule]:
     own, hours, rate = tables["gas_stores"], system.hours[system.period_of("gas_stores")], f"{system.gas_unit}/h"
     room = flow_room * system.hours.max()
     yield from _ranges(
@@ -150,6 +163,10 @@ def _stored_gas_rules(system: System, tables: Tables, flow_room: float) -> Itera
     yield _Rule("pipes", "final line pack", np.where(last, np.nan_to_num(initial) - held, 0.0), system.gas_unit, room)
     if "line_pack" in tables["pipes"].columns:
         yield _Rule("pipes", "line pack", np.abs(tables["pipes"]["line_pack"] - held), system.gas_unit, room)
+        gained = residuals.packing(system, tables, rolled)
+        yield _Rule("pipes", "packing", np.abs(tables["pipes"]["packing"] - gained), rate, flow_room)
+        lost = -np.sum(gained * system.hours[system.period_of("pipes")])
+        yield _Rule("pipes", "total line pack", np.where(last & rolled, lost, 0.0), system.gas_unit, room)
     made = tables["electrolysers"]
     yield _Rule(
         "electrolysers",
@@ -204,7 +221,7 @@ def _power_rules(system: System, tables: Tables, mva: float, relative: float) ->
         yield _Rule(name, "out of service", np.abs(residuals.stated_powers(tables[name])).max(axis=0), "MVA", mva)
 
 
-def _gas_rules(system: System, tables: Tables, relative: float, has_power: bool) -> Iterator[_Rule]:
+def _gas_rules(system: System, tables: Tables, relative: float, has_power: bool, rolled: bool) -> Iterator[_Rule]:
     nodes, supply, rate = tables["gas_nodes"], tables["wells"]["supply"], f"{system.gas_unit}/h"
     # Where next to nothing is traded, the scale is what could be, or the tolerance would be one of rounding noise.
     traded = max(np.nansum(np.abs(supply)), np.abs(system.gas_nodes.demand).sum()) / len(system.hours)
@@ -213,9 +230,9 @@ def _gas_rules(system: System, tables: Tables, relative: float, has_power: bool)
         typical(weymouth_constants(system) * residuals.highest_pressure(system, tables), np.inf),
     )
     flow_room = relative * (traded if traded > 1e-3 * possible else possible)
-    yield from _stored_gas_rules(system, tables, flow_room)
+    yield from _stored_gas_rules(system, tables, flow_room, rolled)
     pressure_room = relative * residuals.highest_pressure(system, tables)
-    yield _Rule("gas_nodes", "balance", np.abs(residuals.node_imbalance(system, tables)), rate, flow_room)
+    yield _Rule("gas_nodes", "balance", np.abs(residuals.node_imbalance(system, tables, rolled)), rate, flow_room)
     yield _Rule("pipes", "Weymouth law", residuals.weymouth_gaps(system, tables), "of pressure_max²", relative)
     yield from _limits(system, "gas_nodes", "pressure", nodes["pressure"], system.pressure_unit, pressure_room)
     yield _unserved("gas_nodes", nodes["unserved"], system.gas_nodes.demand, system.unserved_gas_price, rate, flow_room)

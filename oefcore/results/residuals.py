@@ -55,6 +55,15 @@ def ac_mismatch(system: System, tables: Tables) -> float:
     return float(np.abs(bus_imbalance(system, tables, *ac_powers(system, tables))).max(initial=0.0))
 
 
+def dc_flow_misses(system: System, tables: Tables) -> Floats:
+    """By branch, in MW. One without reactance counts as having a little."""
+    table, data, flows = system.branches, branch_data(system), tables["branches"]
+    across = tables["buses"]["angle"][data.start] - tables["buses"]["angle"][data.end] - table.shift
+    miss = np.radians(across - np.degrees(flows["p_from"] / system.base_mva * table.x * table.tap))
+    miss = np.abs((miss + np.pi) % (2 * np.pi) - np.pi) / np.maximum(np.abs(table.x * table.tap), 1e-3)
+    return np.maximum(miss * system.base_mva, np.abs(flows["p_from"] + flows["p_to"]))
+
+
 def dc_line_losses(system: System, lines: Any) -> Floats:
     """A share of what is sent, which backwards is more than arrives at the from end."""
     share = system.dc_lines.loss_fraction
@@ -78,6 +87,14 @@ def line_pack(system: System, tables: Tables) -> tuple[Floats, Floats]:
     return np.where(system.active["pipes"], held, 0.0), initial
 
 
+def packing(system: System, tables: Tables, rolled: bool = False) -> Floats:
+    """By which each pipe's gas grows in an hour. A `rolled` horizon chose its cyclic pipes' start, and so states it."""
+    (held, initial), hours = line_pack(system, tables), system.hours[system.period_of("pipes")]
+    if rolled:
+        initial = np.where(np.isnan(initial), held - tables["pipes"]["packing"] * hours, initial)
+    return (held - before(system, "pipes", held, initial)) / hours
+
+
 def end_pressures(system: System, tables: Tables, name: str) -> tuple[Floats, Floats]:
     pressure, rows = tables["gas_nodes"]["pressure"], system.rows
     return pressure[rows[name, "from_node"]], pressure[rows[name, "to_node"]]
@@ -93,7 +110,7 @@ def weymouth_gaps(system: System, tables: Tables) -> Floats:
     return np.where(system.active["pipes"], np.abs(error), 0.0) / highest_pressure(system, tables) ** 2
 
 
-def node_imbalance(system: System, tables: Tables) -> Floats:
+def node_imbalance(system: System, tables: Tables, rolled: bool) -> Floats:
     rows, count = system.rows, len(system.gas_nodes)
     net = sum_at(rows["wells", "node"], tables["wells"]["supply"], count)
     net += tables["gas_nodes"]["unserved"] - system.gas_nodes.demand
@@ -103,8 +120,7 @@ def node_imbalance(system: System, tables: Tables) -> Floats:
         rows["gas_stores", "node"], tables["gas_stores"]["withdrawal"] - tables["gas_stores"]["injection"], count
     )
     if system.pipes.line_pack.any():
-        held, initial = line_pack(system, tables)
-        gained = (held - before(system, "pipes", held, initial)) / system.hours[system.period_of("pipes")]
+        gained = packing(system, tables, rolled)
         net -= sum(sum_at(rows["pipes", end], gained / 2, count) for end in ("from_node", "to_node"))
     for name in ("pipes", *LINK_TABLES):
         flow, start, end = tables[name]["flow"], rows[name, "from_node"], rows[name, "to_node"]

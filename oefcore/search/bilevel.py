@@ -44,7 +44,7 @@ class Search(Tree):
         self._scale = scale  # stands in for the objective until there is an answer
         self._candidate: _Candidate | None = None
         self._checks: Counter[bytes] = Counter()
-        self._checked_at = self._misses = 0
+        self._checked_at = self._misses = self._turned_away = 0
         self._decomposed_at = np.inf  # the best objective when the markets were last searched alone
         self.exact, self.most_solves = bool(hulls), most_solves
         regions = [whole_region(item, hulls[k] if hulls else None) for k, item in enumerate(self.relaxations)]
@@ -67,6 +67,7 @@ class Search(Tree):
             and not (self.clock.spent and self.solves)
             and not self.clock.stopped
             and self.solves < self.most_solves
+            and self._turned_away < settings.MOST_TURNED_AWAY
         ):
             if self._check_is_due():
                 self.check()
@@ -127,7 +128,10 @@ class Search(Tree):
         if repeats > 1:  # the grid would rather pay the penalty than follow this burn
             self.fixing.penalty = min(settings.PENALTY_GROWTH * self.fixing.penalty, settings.MOST_PENALTY)
         self.fixing.copies = candidate.copies
+        turns = len(self.incumbent.other_directions)
         self.fixing.on_grid(candidate.clearings, self.tolerance, rigid=repeats > 0)
+        turned = len(self.incumbent.other_directions) > turns and self.incumbent.objective > self.cutoff
+        self._turned_away = self._turned_away + 1 if turned else 0
         self.best, self.version, self._checked_at = self.incumbent.objective, self.version + 1, self.solves
 
     def expand(self, node: Node) -> list[Node]:

@@ -49,15 +49,18 @@ def deliver(clearing: Clearing, known: Delivery | None = None) -> Delivery | Non
 
 def market_choice(clearing: Clearing) -> Clearing:
     """The clearing in the directions that cost the market least just short of the burn: the given ones if they do."""
-    market, net = clearing.market, clearing.market.net
+    market, net, memory = clearing.market, clearing.market.net, clearing.market.memory
     if not net.choices.any():
         return clearing
     for share in (1 - STEP_BACK, 1.0):  # the second where the first leaves no flow, or none at the burn itself
         tree = FlowTree(at_burn(net, clearing.burn * share), False, Alone(market.solver), settings.SAME_MARKET_COST)
-        tree.try_directions(net.backwards, None)
-        with market.solver.clock.at_most(np.inf):
-            found = tree.run(settings.CLEARING_NODES).found
+        for backwards in (net.backwards, *list(memory.found.values())[-settings.REMEMBERED :]):
+            tree.try_directions(backwards, None)
+        with market.solver.clock.at_most(np.inf):  # where they cannot be proven, ever less is spent on trying
+            found = tree.run(max(settings.CLEARING_NODES >> memory.unfinished, settings.FEWEST_CLEARING_NODES)).found
+        memory.unfinished += tree.is_open
         if found:
+            memory.found[found.net.backwards.tobytes()] = found.net.backwards
             chosen = clearing
             if (found.net.backwards != net.backwards).any():
                 chosen = Clearing(directed_market(market, found.net.backwards), clearing.burn, clearing.limited)
@@ -67,7 +70,7 @@ def market_choice(clearing: Clearing) -> Clearing:
 
 
 def directed_market(market: Market, backwards: Flags) -> Market:
-    return Market(with_stalled_pipes(market.net.pointing(backwards)), market.solver)
+    return Market(with_stalled_pipes(market.net.pointing(backwards)), market.solver, market.memory)
 
 
 def guess_directions(tree: FlowTree, burn: Floats) -> None:

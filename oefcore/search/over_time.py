@@ -1,16 +1,18 @@
 """What a search over several periods does before it branches: cheap bounds, and answers that cross many steps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from oefcore.arrays import Indices
 from oefcore.conic.builder import Builder
+from oefcore.conic.program import Solution
 from oefcore.models.coupling import burn_rows
 from oefcore.models.gas import GasColumns, add_gas
 from oefcore.search import settings
 from oefcore.search.bilevel import Search
 from oefcore.search.period_bound import PeriodBound
+from oefcore.search.regions import Region
 from oefcore.solvers.base import Accuracy
 
 
@@ -21,17 +23,16 @@ class SearchOverTime(Search):
             self.floor = self._free_bound()
             on_progress()
         steady = all(market.net.is_steady for market in self.markets) and not self.exact
-        periods = None
-        if steady and self._may_go_on():
-            root = self.solver(self.assemble([region.program for region in regions])[0], Accuracy.BOUND)
-            self.floor, self.solves = max(self.floor, root.bound), self.solves + 1
-            periods = PeriodBound(self.incumbent, regions, self._periods(), root.duals) if root.usable else None
-            on_progress()
-        smoothed = self.incumbent.dispatcher.is_confining and steady  # in its head start
-        if self._may_go_on() and self.incumbent.answer and not (self.exact or smoothed):
+        periods, large = None, self.incumbent.dispatcher.is_confining  # there a grid solve is most of the time
+        root = self._root(regions, on_progress) if steady else None
+        if self._may_go_on() and self.incumbent.answer and not self.exact:
             for estimate, clearings in self.fixing.smoothing(self.incumbent.answer.clearings):
                 self.descend(estimate, clearings)
-                self._check_if_promising(on_progress)
+                if not large:
+                    self._check_if_promising(on_progress)
+            self._check_if_promising(on_progress)
+        if root and (root := self._root(regions, on_progress)):
+            periods = PeriodBound(self.incumbent, regions, self._periods(), root.duals)
         gaps = [np.inf] * settings.STALLED_ROUNDS
         while periods and self._may_go_on() and self._round(periods, on_progress):
             self._check_if_promising(on_progress)
@@ -43,6 +44,14 @@ class SearchOverTime(Search):
 
     def _may_go_on(self) -> bool:
         return self.is_open and not self.clock.spent and self.solves < self.most_solves
+
+    def _root(self, regions: Sequence[Region], on_progress: Callable[[], None]) -> Solution | None:
+        if not self._may_go_on():
+            return None
+        root = self.solver(self.assemble([region.program for region in regions])[0], Accuracy.BOUND)
+        self.floor, self.solves = max(self.floor, root.bound), self.solves + 1
+        on_progress()
+        return root if root.usable else None
 
     def _periods(self) -> Indices:
         grid = self.incumbent.grid
@@ -74,7 +83,7 @@ class SearchOverTime(Search):
                 return False
             periods.answer = answer
             periods.restart(solution.x, clearings)
-        if periods.solves:
+        if periods.solves and not self.incumbent.dispatcher.is_confining:
             periods.learn_the_grid()
         before, responses = periods.solves, periods.round(self.best, self.tolerance)
         self.floor, self.solves = max(self.floor, periods.bound), self.solves + periods.solves - before

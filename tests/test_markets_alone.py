@@ -1,0 +1,46 @@
+"""One market's own search: its two sets of optimality conditions, and the branching between two of its clearings."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from oefcore.case.case import system_of
+from oefcore.clock import Clock
+from oefcore.models.gas_network import gas_network_of
+from oefcore.models.relaxation import DerivedRelaxation, SteadyRelaxation
+from oefcore.operations.clearing import Market
+from oefcore.search.branching import separate
+from oefcore.search.market_tree import MarketTree
+from oefcore.search.regions import whole_region
+from oefcore.solvers.choice import Solver
+from tests.helpers import gas_line, with_one_bus
+from tests.oracle import Oracle, random_system
+
+SOLVER = Solver("clarabel", Clock())
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_written_and_derived_conditions_give_the_markets_payment(seed):
+    case = random_system(seed)
+    net, output = gas_network_of(system_of(case)), 0.6 * case.generators.p_max[1:]
+    oracle, burn = Oracle(case), output * net.units.burn_per_mw
+    assert oracle.cost(output) < np.inf
+    paid = -oracle.balance.dual_value[case.gas_units.node] @ (output * case.gas_units.heat_rate)
+    for kind in (SteadyRelaxation, DerivedRelaxation):
+        region = whole_region(relaxation := kind(net), None).narrowed(relaxation.gas.burn, burn, burn)
+        tree = MarketTree(Market(net, SOLVER).clear(burn), region, np.zeros(1), 1e-4 * paid)
+        tree.run(200)
+        assert min(tree.bound, tree.best) == approx(paid, rel=2e-3), kind
+
+
+def test_two_clearings_are_separated_by_the_well_that_only_one_uses():
+    wells = {"id": [1, 2], "node": "b", "supply_max": [400, 9999], "price": [2, 5]}
+    net = gas_network_of(system_of(with_one_bus(gas_line(demand=0, wells=wells))))
+    low, high = (Market(net, SOLVER).clear(output * net.units.burn_per_mw) for output in (20, 80))
+    region = whole_region(SteadyRelaxation(net), None)
+    for pair in ((low, high), (high, low)):
+        for clearing, part in zip(pair, separate(region, *pair), strict=True):
+            for other in pair:
+                pinned = part.narrowed(part.relaxation.gas.burn, other.burn, other.burn)
+                assert bool(pinned and SOLVER(pinned.program).usable) == (other is clearing)
+    assert separate(region, low, low) is None

@@ -1,0 +1,87 @@
+"""The total time limit and Ctrl-C, driven by a count of solves and not by the time they take."""
+
+import signal
+import threading
+import time
+from itertools import count
+from types import SimpleNamespace
+
+import pytest
+from pytest import approx
+
+import oefcore
+from oefcore import clock
+from oefcore.search import cuts
+from oefcore.search.regions import Cut
+from oefcore.solvers import local, scip
+from oefcore.solvers.choice import Solver
+
+OPTIMUM = 99132.97
+
+
+@pytest.fixture
+def ticking(monkeypatch):
+    """A clock on which each solve takes a second."""
+    now, original = [0.0], Solver.__call__
+
+    def solve(self, *arguments):
+        now[0] += 1
+        return original(self, *arguments)
+
+    monkeypatch.setattr(Solver, "__call__", solve)
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+
+
+@pytest.mark.parametrize("options", [{}, {"network": "ac"}, {"gas": "exact"}, {"gas": "exact", "pricing": "joint"}])
+@pytest.mark.parametrize("limit", [0, 3, 12, 40])
+def test_the_total_limit_gives_a_checked_answer_or_none(medium, ticking, options, limit):
+    result = oefcore.solve(medium, total_time_limit=limit, time_limit=1e9, threads=1, **options)
+    assert result.seconds <= limit + 15  # the small solves that check and price an answer are let finish
+    if result.objective is None:
+        assert (result.status, "total_time_limit" in result.message) == ("failed", True)
+    elif not options:
+        assert (result.bound or 0) <= OPTIMUM * (1 + 1e-6) <= result.objective * (1 + 1e-4)
+    elif "network" in options:
+        assert result.ac_mismatch_mva < 0.01
+
+
+@pytest.mark.parametrize("survivors", [0, 1])
+def test_ctrl_c_in_the_ac_phase_loses_nothing(medium, monkeypatch, ctrl_c, survivors):
+    calls, original = count(), local.solve
+
+    def solve(*arguments):
+        if next(calls) == survivors:
+            signal.raise_signal(signal.SIGINT)
+        return original(*arguments)
+
+    monkeypatch.setattr(local, "solve", solve)
+    result = oefcore.solve(medium, network="ac", threads=1)
+    assert next(calls) > survivors
+    assert result.bound == approx(OPTIMUM, rel=1e-2)
+    assert "interrupted" in result.message
+    assert (result.status, result.objective) == (
+        ("feasible", approx(OPTIMUM, rel=1e-2)) if survivors else ("failed", None)
+    )
+
+
+def test_scip_lets_other_threads_run(medium, monkeypatch):
+    """Dask's heartbeats are such a thread. SCIP is told to stop only once that thread has run during its solve."""
+    models, original, beats = [], scip._write, []
+    monkeypatch.setattr(scip, "_write", lambda *arguments: models.append(original(*arguments)) or models[-1])
+
+    def beat():
+        while not (models and models[0][0].getStageName() in ("PRESOLVING", "SOLVING")):
+            time.sleep(0.01)
+        beats.append(models[0][0].interruptSolve())
+
+    threading.Thread(target=beat, daemon=True).start()
+    result = oefcore.solve(medium, method="misocp", solver="scip", gap=1e-9, time_limit=30)
+    assert (len(beats), "interrupted" in result.message) == (1, True)
+
+
+@pytest.mark.discards_a_bound
+def test_a_slightly_invalid_cut_does_not_read_as_a_gap_of_zero(monkeypatch):
+    monkeypatch.setattr(cuts, "Cut", lambda values, least: Cut(values, least + 200))  # 7e-4 of the objective in all
+    result = oefcore.solve(oefcore.load_case("pegase1354_gas48x4"), network="dc", gap=1e-7, time_limit=5)
+    assert (result.status, "discarded" in result.message) == ("feasible", True)
+    assert result.gap > 1e-6
