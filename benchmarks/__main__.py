@@ -5,13 +5,15 @@ import sys
 from pathlib import Path
 
 from benchmarks import speed
+from benchmarks.days import days, largeday
+from benchmarks.exact import ac, exact
 from benchmarks.kernels import numba
 from benchmarks.paper import paper
 from benchmarks.pglib import pglib
 from benchmarks.report import Report
 
-_USUAL = (speed.build, speed.solve, speed.congested, speed.misocp, speed.ac, speed.startup, numba)
-SUITES = {suite.__name__: suite for suite in (*_USUAL, speed.variants, speed.tenfold, pglib, paper)}
+_USUAL = (speed.build, speed.solve, speed.congested, speed.misocp, exact, speed.startup, numba)
+SUITES = {suite.__name__: suite for suite in (*_USUAL, ac, days, largeday, speed.variants, speed.tenfold, pglib, paper)}
 
 
 def main(argv: list[str] | None = None) -> int:

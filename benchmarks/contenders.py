@@ -5,27 +5,44 @@ from typing import Any
 from unittest import mock
 
 import oefcore
-from benchmarks import peers, systems
+from benchmarks import ipopt, peers, systems
 from benchmarks.measure import Row, Stopwatch
 from oefcore import Case
 from oefcore.clock import Clock
-from oefcore.solvers import clarabel
+from oefcore.conic import jit
+from oefcore.conic.epigraph import with_linear_objective
+from oefcore.conic.packing import pack
+from oefcore.conic.program import Status
+from oefcore.solvers import clarabel, condensed, fusion
+
+# Each is timed, and the fastest that solves the problem counts.
+CLARABEL_SETTINGS: tuple[dict[str, Any], ...] = (
+    {"iterative_refinement_enable": False, "direct_solve_method": "faer"},
+    {"iterative_refinement_enable": False, "direct_solve_method": "qdldl"},
+    {},
+)
+HIGHS_SETTINGS: tuple[dict[str, Any], ...] = ({}, {"solver": "ipm", "run_crossover": "off"})
 
 
 def load(watch: Stopwatch, system: str) -> Case:
-    """A bundled name, with @ and a gas load if not 1; or tenfold; or a PGLib case."""
+    """A bundled name, with @ and a gas load if not 1; tenfold; so many days; a PGLib case; or a path."""
     name, _, gas_load = system.partition("@")
     with watch("read"):
         if name == "tenfold":
             return systems.tenfold()
+        if name.endswith(" days"):
+            return systems.repeated(oefcore.load_case("ieee118_gas14_day"), int(name.split()[0]))
         return oefcore.load_case(systems.pglib_file(name) if name.startswith("case") else name).scaled(
             gas_load=float(gas_load or 1)
         )
 
 
 def warm_oefcore() -> None:
-    """Loads every kernel."""
-    oefcore.solve(oefcore.load_case("pegase1354_gas48x4"), network="dc", time_limit=0)
+    """Loads every kernel, or waits for it to compile."""
+    with mock.patch.object(jit._Kernel, "_is_worth_loading", return_value=True):
+        for pricing in ("market", "joint"):
+            oefcore.solve(oefcore.load_case("ieee118_gas14"), pricing=pricing, gas="exact", time_limit=0)
+        oefcore.solve(oefcore.load_case("pegase1354_gas48x4"), network="dc", time_limit=0)
 
 
 def warm_cvxpy() -> None:
@@ -67,8 +84,13 @@ def oefcore_phases(watch: Stopwatch, system: str) -> Row:
 
     with ExitStack() as patches:
         patches.enter_context(mock.patch.object(Clock, "phase", phase))
-        for name, label in (("_presolve", "write"), ("_attempt", "solve")):
-            patches.enter_context(mock.patch.object(clarabel, name, timed(label, getattr(clarabel, name))))
+        for module, name, label in (
+            (clarabel, "_presolve", "write"),
+            (clarabel, "_attempt", "solve"),
+            (condensed, "_Form", "write"),
+            (condensed, "_iterate", "solve"),
+        ):
+            patches.enter_context(mock.patch.object(module, name, timed(label, getattr(module, name))))
         figures = oefcore_solve(watch, system, {"threads": 1})
     write, solve = inside.phases["solve write"], inside.phases["solve solve"]
     watch.phases.update(assemble=watch.phases["solve"] - write - solve, write=write, solve=solve)
@@ -86,17 +108,37 @@ def oefcore_build(watch: Stopwatch, system: str, into_fusion: bool) -> Row:
     return {}
 
 
-def cvxpy_solve(watch: Stopwatch, system: str, solver: str | None = "CLARABEL") -> Row:
+def fusion_overhead(watch: Stopwatch, system: str) -> Row:
+    """Writing every program of a solve into Fusion: packed, as solves do, and block by block, as `to_fusion` does."""
+    with mock.patch.object(clarabel, "solve", side_effect=clarabel.solve) as spy:
+        oefcore.solve(load(watch, system), solver="clarabel", threads=1)
+    programs, apart = [call.args[0] for call in spy.call_args_list if call.args[0].blocks], Stopwatch()
+    for program in programs:
+        with watch("write"):
+            if not isinstance(packed := pack(with_linear_objective(program)), Status):
+                fusion._packed_model(packed.program).dispose()
+        with apart("write"):
+            fusion.to_model(program).dispose()
+    return {"programs": len(programs), "block by block": apart.phases["write"]}
+
+
+def cvxpy_solve(
+    watch: Stopwatch,
+    system: str,
+    solver: str | None = "CLARABEL",
+    settings: dict[str, Any] | None = None,
+    line_pack: bool = False,
+) -> Row:
     """Without a solver it only builds."""
     case = load(watch, system)
     with watch("assemble"):
-        problem, money = peers.cvxpy_joint(case)
+        problem, money = peers.cvxpy_joint(case, line_pack)
         data, chain, inverse = problem.get_problem_data(solver or "CLARABEL", solver_opts={})
     if solver is None:
         return {}
     with watch("solve"):
-        problem.unpack_results(chain.solve_via_data(problem, data), chain, inverse)
-    return {"objective": float(problem.value * money), "status": problem.status}
+        problem.unpack_results(chain.solve_via_data(problem, data, solver_opts=dict(settings or {})), chain, inverse)
+    return {"objective": float(problem.value * money), "status": problem.status, "settings": str(settings or "default")}
 
 
 def fusion_by_constraint(watch: Stopwatch, system: str) -> Row:
@@ -107,10 +149,23 @@ def fusion_by_constraint(watch: Stopwatch, system: str) -> Row:
     return {}
 
 
-def pypower_opf(watch: Stopwatch, system: str) -> Row:
-    from pypower.api import ppoption, runopf
+def ipopt_solve(watch: Stopwatch, system: str, network: str, line_pack: bool = True) -> Row:
+    """Only Ipopt's own time counts, under the fastest of its settings that converges."""
+    model, runs = ipopt.Model(load(watch, system), network, line_pack), []
+    for settings in ipopt.SETTINGS:
+        (solver, arguments), own = model.solver({**settings, "max_wall_time": ipopt.MOST_SECONDS}), Stopwatch()
+        with own("solve"):
+            objective = float(solver(**arguments)["f"])
+        runs.append((not solver.stats()["success"], own.phases["solve"], objective, str(settings)))
+    failed, watch.phases["solve"], objective, chosen = min(runs)
+    return {"objective": None if failed else objective, "status": "failed" if failed else "solved", "settings": chosen}
 
-    grid = peers.pypower_case(load(watch, system))
+
+def pypsa_solve(watch: Stopwatch, folder: str, settings: dict[str, Any]) -> Row:
+    import pypsa
+
+    with watch("read"):
+        network = pypsa.Network(folder)
     with watch("solve"):
-        found = runopf(grid, ppoption(VERBOSE=0, OUT_ALL=0))
-    return {"objective": float(found["f"]), "status": "solved" if found["success"] else "failed"}
+        status = network.optimize(solver_name="highs", io_api="direct", output_flag=False, **settings)[1]
+    return {"objective": float(network.objective or 0.0), "status": status, "settings": str(settings or "default")}

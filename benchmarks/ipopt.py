@@ -12,6 +12,7 @@ from oefcore.tables.system import Rows, System
 
 # Each is timed, and the fastest that converges counts.
 SETTINGS: tuple[dict[str, Any], ...] = ({"tol": 1e-6}, {"tol": 1e-6, "mu_strategy": "adaptive"})
+MOST_SECONDS = 20.0
 
 
 class Model:

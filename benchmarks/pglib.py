@@ -11,7 +11,7 @@ from benchmarks.report import Report
 from benchmarks.systems import pglib_file, pglib_folder
 from oefcore.clock import core_count
 
-_MOST_BUSES = 3000
+_MOST_BUSES, _MOST_STRESSED = 13659, 3100  # for the typical cases, and for their api and sad forms
 
 
 class Published(NamedTuple):
@@ -26,7 +26,7 @@ def published() -> dict[str, Published]:
     return {
         row[0].removeprefix("pglib_opf_"): Published(int(row[1]), float(row[4]), float(row[6]))
         for row in rows
-        if int(row[1]) <= _MOST_BUSES
+        if int(row[1]) <= (_MOST_STRESSED if "__" in row[0] else _MOST_BUSES)
     }
 
 
@@ -35,7 +35,7 @@ def compare(name: str, reference: Published) -> Row:
         # PGLib's model, like ours, gives dispatchable loads no fixed power factor.
         warnings.filterwarnings("ignore", ".*fixed power factor", oefcore.CaseWarning)
         case = oefcore.load_case(pglib_file(name))
-    result = oefcore.solve(case, network="ac", progress=False)
+    result = oefcore.solve(case, network="ac", progress=False, threads=1)
     nan = float("nan")
     cost = 100 * ((result.objective or nan) / reference.ac_cost - 1)
     gap = 100 * (1 - (result.bound or nan) / reference.ac_cost) - reference.soc_gap
@@ -52,7 +52,7 @@ def compare(name: str, reference: Published) -> Row:
 
 
 def pglib(report: Report) -> None:
-    """every PGLib-OPF case up to 3000 buses (about a quarter of an hour)"""
+    """PGLib-OPF up to 13,659 buses, two cases at a time (about ten minutes)"""
     references = published()
     with ProcessPoolExecutor(core_count(), mp_context=get_context("spawn")) as pool:
         rows = list(pool.map(compare, references, references.values()))

@@ -22,7 +22,7 @@ class Report:
             "cpu": _processor(),
             "cores": core_count(),
             "python": platform.python_version(),
-            **{name: version(name) for name in ("clarabel", "numba", "numpy", "cvxpy")},
+            **{name: version(name) for name in ("clarabel", "numba", "numpy", "cvxpy", "casadi")},
         }
 
     def table(self, title: str, rows: list[Row]) -> None:

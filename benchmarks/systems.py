@@ -1,5 +1,6 @@
 """Generated systems: seeded variants of the bundled ones, and one ten times as large."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,20 @@ def capped(case: Case, seed: int) -> Case:
     """Each node's pressure_max times a random share from 0.8 to 1."""
     nodes, shares = case.gas_nodes, np.random.default_rng(seed).uniform(0.8, 1.0, len(case.gas_nodes))
     return case.changed("gas_nodes", pressure_max=np.maximum(shares * nodes.pressure_max, nodes.pressure_min))
+
+
+def repeated(day: Case, days: int) -> Case:
+    """The day's profiles again and again, each day a little lighter than the last."""
+    periods = {name: np.tile(day.periods[name], days) for name in day.periods.columns[1:]}
+    return day.replace(
+        periods=periods | {"power_load": periods["power_load"] * np.repeat(1 - 0.01 * np.arange(days), 24)}
+    )
+
+
+def public_data(name: str) -> str | None:
+    """Where a public system lies, if OEFCORE_DATA names a folder that has it."""
+    path = Path(os.environ.get("OEFCORE_DATA", "")) / name
+    return str(path) if "OEFCORE_DATA" in os.environ and path.exists() else None
 
 
 def with_gas_networks(grid: Case, count: int, seed: int = 0) -> Case:
