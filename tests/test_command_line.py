@@ -32,7 +32,7 @@ def test_solve_writes_a_result_folder(tmp_path):
     assert (run.returncode, "6,684.79" in run.stdout) == (0, True)
     assert json.loads((tmp_path / "summary.json").read_text())["objective"] == approx(6684.79, rel=1e-5)
     assert all((tmp_path / f"{name}.csv").read_text().startswith(header) for name, header in HEADERS.items())
-    assert {path.name for path in tmp_path.glob("*.png")} == {"network.png", "progress.png", "weymouth.png"}
+    assert {path.name for path in tmp_path.glob("*.png")} == {"grid.png", "network.png", "progress.png", "weymouth.png"}
 
 
 def test_cases(capsys):

@@ -45,7 +45,8 @@ def assert_power_flow_agrees(pp, net):
         )
     angle = result.buses.angle[: len(net.bus)]
     net.ext_grid["va_degree"] = pd.Series(angle, net.bus.index)[net.ext_grid.bus].to_numpy()
-    pp.runpp(net, numba=False, init_vm_pu=voltage.to_numpy(), init_va_degree=angle, calculate_voltage_angles=True)
+    net.res_bus = pd.DataFrame({"vm_pu": voltage, "va_degree": angle, "p_mw": 0.0, "q_mvar": 0.0})
+    pp.runpp(net, numba=False, init="dc" if len(net.trafo3w) else "results", calculate_voltage_angles=True)
     assert net.res_bus.vm_pu.to_numpy() == approx(voltage.to_numpy(), abs=1e-6)
     assert net.res_ext_grid.p_mw.to_numpy() == approx(result.generators.p[: len(net.ext_grid)], abs=1e-2)
 
@@ -66,7 +67,10 @@ def assert_power_flow_agrees(pp, net):
     ],
 )
 def test_pandapowers_transmission_cases(pp, name):
-    assert_power_flow_agrees(pp, getattr(pp.networks, name)())
+    net = getattr(pp.networks, name)()
+    # In the PEGASE nets 99.999 MVA stands for no rating. Taken at its word, it leaves them infeasible.
+    net.trafo.loc[net.trafo.sn_mva.round(3) == 99.999, "max_loading_percent"] = np.nan
+    assert_power_flow_agrees(pp, net)
 
 
 def test_switches_three_windings_iron_losses_and_wards(pp):

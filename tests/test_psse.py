@@ -24,7 +24,8 @@ def ac(case):
 )
 def test_twins(public_data, name, apart):
     raw, twin = (load_quietly(public_data / f"psse/powermodels/{name}.{kind}") for kind in ("raw", "m"))
-    twin = twin.replace(cost_points=None).changed("generators", cost_linear=1, cost_quadratic=0, cost_fixed=0)
+    free = dict.fromkeys(("cost_quadratic", "cost_fixed", "q_cost_quadratic", "q_cost_linear"), 0)
+    twin = twin.replace(cost_points=None).changed("generators", cost_linear=1, **free)
     assert ac(raw) == approx(ac(twin), abs=apart, rel=2e-5 * (name == "case5"))
 
 
@@ -59,7 +60,8 @@ def test_loads_shunts_and_dc_lines(tmp_path):
     [
         "1,3,0,'1',1,1,1,0.001,-0.002,2,'',1\n0.006,0.08,50\n1.05,0,3,40\n0.9,0",
         "1,3,0,'1',2,2,1,0.001,-0.002,2,'',1\n0.003,0.04,50\n241.5,230,3,40\n18,20",
-        f"1,3,0,'1',3,3,2,100000,{np.hypot(0.002, 0.004)},2,'',1\n150000,{np.hypot(0.003, 0.04)},50\n1.05,230,3,40\n0.75,24",
+        f"1,3,0,'1',3,3,2,100000,{np.hypot(0.002, 0.004)},2,'',1\n"
+        f"150000,{np.hypot(0.003, 0.04)},50\n1.05,230,3,40\n0.75,24",
     ],
 )
 def test_each_unit_code_gives_the_same_transformer(tmp_path, text):

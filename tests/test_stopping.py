@@ -3,7 +3,6 @@
 import signal
 import threading
 import time
-from itertools import count
 from types import SimpleNamespace
 
 import pytest
@@ -45,23 +44,21 @@ def test_the_total_limit_gives_a_checked_answer_or_none(medium, ticking, options
         assert result.ac_mismatch_mva < 0.01
 
 
-@pytest.mark.parametrize("survivors", [0, 1])
-def test_ctrl_c_in_the_ac_phase_loses_nothing(medium, monkeypatch, ctrl_c, survivors):
-    calls, original = count(), local.solve
+@pytest.mark.parametrize("found", [False, True])
+def test_ctrl_c_in_the_ac_phase_loses_nothing(small, monkeypatch, ctrl_c, found):
+    original, case = local.solve, small.scaled(gas_load=1.4)
+    relaxed, whole = (oefcore.solve(case, network=network).objective for network in ("relaxed", "ac"))
 
     def solve(*arguments):
-        if next(calls) == survivors:
-            signal.raise_signal(signal.SIGINT)
-        return original(*arguments)
+        point = original(*arguments) if found else None
+        signal.raise_signal(signal.SIGINT)
+        return point or original(*arguments)
 
     monkeypatch.setattr(local, "solve", solve)
-    result = oefcore.solve(medium, network="ac", threads=1)
-    assert next(calls) > survivors
-    assert result.bound == approx(OPTIMUM, rel=1e-2)
+    result = oefcore.solve(case, network="ac", threads=1)
+    assert result.bound == approx(relaxed, rel=2e-4)
     assert "interrupted" in result.message
-    assert (result.status, result.objective) == (
-        ("feasible", approx(OPTIMUM, rel=1e-2)) if survivors else ("failed", None)
-    )
+    assert result.objective == (approx(whole, rel=1e-3) if found else None)
 
 
 def test_scip_lets_other_threads_run(medium, monkeypatch):

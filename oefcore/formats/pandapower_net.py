@@ -122,7 +122,9 @@ class _Reader:
     def _network(self) -> None:
         net, convert = self.net, require("pandapower.converter.pypower", "pandapower").to_ppc
         convert(net, init="flat", mode="pf", check_connectivity=False, voltage_depend_loads=False)
-        bus, branch, place = net._ppc["bus"].real, net._ppc["branch"].real, net._pd2ppc_lookups["bus"][net.bus.index]
+        # That sets the options, but drops what is out of service and the columns that MATPOWER lacks.
+        whole = require("pandapower.pd2ppc", "pandapower")._pd2ppc(net)[0]
+        bus, branch, place = whole["bus"].real, whole["branch"].real, net._pd2ppc_lookups["bus"][net.bus.index]
         # Buses joined by closed switches are one to the converter, which also adds inner ones of its own.
         first, used = np.unique(place, return_index=True)[1], np.unique(branch[:, :2]).astype(int)
         inner, own = np.setdiff1d(used, place), np.isin(np.arange(len(place)), first)

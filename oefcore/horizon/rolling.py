@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from oefcore.arrays import Floats
+from oefcore.arrays import Array, Floats
 from oefcore.case.case import Case
 from oefcore.case.spans import span_of
 from oefcore.elements import KINDS
@@ -21,14 +21,14 @@ from oefcore.search.log import SearchLog
 from oefcore.solvers.choice import Solver
 from oefcore.tables.system import Rows, System
 
-State = dict[str, dict[str, Floats]]  # by table and column, a value for each element
+State = dict[str, dict[str, Array]]  # by table and column, a value for each element
 _MOST_WIDENING = 2.5  # times the window, to which one without an answer reaches back
 
 
 def roll(case: Case, system: System, options: Options, solver: Solver, log: SearchLog, out: Path | None) -> Figures:
     """With `out`, each window is saved as it ends, and those found there are not solved again."""
     assert options.window and system.period_ids is not None
-    count, clock, first, parts, ids = len(system.hours), solver.clock, 0, [], system.period_ids
+    count, clock, first, parts, ids = len(system.hours), solver.clock, 0, list[Figures](), system.period_ids
     store = StudyFolder(out, "windows", case, options, ["windows"]) if out else None
 
     def solve(name: str, first: int, end: int, changes: State) -> Figures:
