@@ -28,12 +28,12 @@ def test_written_and_derived_conditions_give_the_markets_payment(seed):
     paid = -oracle.balance.dual_value[case.gas_units.node] @ (output * case.gas_units.heat_rate)
     for kind in (SteadyRelaxation, DerivedRelaxation):
         region = whole_region(relaxation := kind(net), None).narrowed(relaxation.gas.burn, burn, burn)
-        tree = MarketTree(Market(net, SOLVER).clear(burn), region, np.zeros(1), 1e-4 * paid)
-        tree.run(200)
+        tree = MarketTree(region, Market(net, SOLVER).clear(burn), np.zeros(1), 1e-4 * paid)
+        tree.run()
         assert min(tree.bound, tree.best) == approx(paid, rel=2e-3), kind
 
 
-def test_two_clearings_are_separated_by_the_well_that_only_one_uses():
+def test_two_clearings_are_separated_by_their_prices():
     wells = {"id": [1, 2], "node": "b", "supply_max": [400, 9999], "price": [2, 5]}
     net = gas_network_of(system_of(with_one_bus(gas_line(demand=0, wells=wells))))
     low, high = (Market(net, SOLVER).clear(output * net.units.burn_per_mw) for output in (20, 80))

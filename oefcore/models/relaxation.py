@@ -67,7 +67,7 @@ class Relaxation(ABC):
 
     @abstractmethod
     def blurring(self, x: Floats, width: Floats, most: int) -> Indices:
-        """Beside the burns and their prices, the columns whose ranges blur the payment most."""
+        """Beside the prices paid, the columns whose ranges blur the payment most."""
 
 
 class DerivedRelaxation(Relaxation):
@@ -97,7 +97,7 @@ class DerivedRelaxation(Relaxation):
         return np.where(by_price, left, right), weight * np.abs(x[result] - x[left] * x[right])
 
     def blurring(self, x: Floats, width: Floats, most: int) -> Indices:
-        return self.products.left[len(self.bill) :]
+        return self.products.right
 
 
 class SteadyRelaxation(Relaxation):
@@ -136,7 +136,11 @@ class SteadyRelaxation(Relaxation):
         priced = box.upper[v.mu] > 0
         wanted = np.concatenate([np.ones(len(v.bill) + len(v.sloped), bool), priced, priced])
         program = replace(template, data=template.data * kept[self._row_of_entry], offset=template.offset * kept)
-        return self._enveloped(program, box, wanted, (v.gas.flow, v.mu, v.mu_flow, v.mu_flow_squared))
+        program = self._enveloped(program, box, wanted, (v.gas.flow, v.mu, v.mu_flow, v.mu_flow_squared))
+        # The rows imply what the box says of these, and each bound is one more row for the solver.
+        implied = np.concatenate([self.products.result[wanted], v.mu_flow_squared, v.spare, v.ratio_slack])
+        implied = implied[(box.lower[implied] < box.upper[implied])]
+        return program.with_bounds(implied, template.lower[implied], template.upper[implied])
 
     def product_errors(self, box: Box, x: Floats) -> tuple[Indices, Floats]:
         v, net = self.columns, self.net

@@ -14,7 +14,7 @@ from oefcore.operations.clearing import Clearing
 from oefcore.recovery.gas import Delivery
 from oefcore.search import settings
 from oefcore.search.branching import separate
-from oefcore.search.cuts import Plan, search_markets
+from oefcore.search.cuts import MarketSearches, Plan
 from oefcore.search.heuristics import PriceFixing
 from oefcore.search.master import couple
 from oefcore.search.regions import whole_region
@@ -46,6 +46,7 @@ class Search(Tree):
         self._checks: Counter[bytes] = Counter()
         self._checked_at = self._misses = self._turned_away = 0
         self._decomposed_at = np.inf  # the best objective when the markets were last searched alone
+        self._market_searches = MarketSearches()
         self.exact, self.most_solves = bool(hulls), most_solves
         regions = [whole_region(item, hulls[k] if hulls else None) for k, item in enumerate(self.relaxations)]
         if all(regions):
@@ -153,12 +154,10 @@ class Search(Tree):
         return self._cut_and_branch(node, plan) if plan.values else super().expand(node)
 
     def _cut_and_branch(self, node: Node, plan: Plan) -> list[Node]:
-        share = (
-            settings.MARKET_SHARE
-            * max(self.tolerance, settings.NODE_GAP_SHARE * (self.best - node.bound))
-            / len(self.markets)
-        )
-        found = search_markets(node.regions, plan, share)
+        # Around a reference that is dearer than the best answer, the bounds need not be as tight.
+        room = max(self.tolerance + max(plan.cost - self.best, 0.0), settings.NODE_GAP_SHARE * (self.best - node.bound))
+        share = settings.MARKET_SHARE * room / len(self.markets)
+        found = self._market_searches.run(node.regions, plan, share)
         self.solves += found.solves
         if found.regions is None:
             return []
@@ -173,15 +172,18 @@ class Search(Tree):
         (cut,) = self.solved([node.with_regions(found.regions)])
         if self.promises(self.tolerance) and cut.bound < self.cutoff and not self.clock.spent:
             self.check()
+        improved = node.depth == 0 and self.best < best - self.tolerance
+        if found.unfinished and found.gains.sum() < settings.PRUNING * self.tolerance and not improved:
+            return [replace(cut, plan=plan)]
         # Where each market's tree is small, so is their product, and plain branching is quicker.
-        easy = found.solves < settings.EASY_NODES * len(self.markets)
-        if easy or not moved or cut.bound >= self.cutoff or (node.depth == 0 and self.best < best - self.tolerance):
+        easy = self._market_searches.solves < settings.EASY_NODES * len(self.markets)
+        if easy or not moved or cut.bound >= self.cutoff or improved:
             return [cut]
         k = moved[0]
         if not (parts := separate(found.regions[k], plan.reference[k], found.responses[k])):
             return [cut]
         # The reference's side keeps its prices, and so the cuts of the markets that did not move.
-        plans = plan._replace(only=moved), Plan(swaps[0])
+        plans = plan, Plan(swaps[0])
         children = [
             replace(
                 cut.with_regions((*found.regions[:k], part, *found.regions[k + 1 :])), depth=node.depth + 1, plan=own

@@ -70,27 +70,22 @@ def _branch_at(region: Region, column: int, value: float) -> Children:
 
 
 def separate(region: Region, first: Clearing, second: Clearing) -> Children | None:
-    """A part for each clearing: by a well that only one of them prices at a limit, or else by a burn."""
-    v, pairs, box = region.relaxation.gas, region.relaxation.pairs, region.box
-    on_wells = region.open_pairs(of_wells=True)
-    well, sign = np.searchsorted(v.supply, pairs.primal[on_wells]), pairs.sign[on_wells]
-    slacks, duals = [], []
-    for clearing in (first, second):
-        supply, slopes = clearing.market.columns.supply[well], clearing.market.net.sources.slope[well]
-        x = clearing.pricing.x[supply]
-        slacks.append(sign * (x - pairs.anchor[on_wells]))
-        duals.append(np.maximum(sign * (clearing.pricing.reduced_cost[supply] + slopes * x), 0.0))
-    clashes = np.array([slacks[0] * duals[1], slacks[1] * duals[0]])
-    if clashes.max(initial=0.0) > settings.CLASH:
-        side, at = np.unravel_index(clashes.argmax(), clashes.shape)
-        free, at_limit = branch(region, Violation(np.inf, int(on_wells[at]), int(pairs.primal[on_wells[at]])), None)
-        return (at_limit, free) if side else (free, at_limit)
-    unit = int(np.abs(first.burn - second.burn).argmax())
-    j, middle = int(v.burn[unit]), (first.burn[unit] + second.burn[unit]) / 2
-    if abs(first.burn[unit] - middle) < settings.APART or not box.lower[j] < middle < box.upper[j]:
-        return None
-    below, above = _branch_at(region, j, middle)
-    return (below, above) if first.burn[unit] < middle else (above, below)
+    """A part for each clearing, halfway between them: in the price that matters most, or else in a burn.
+
+    A well's limit would not do, since a clearing on its price step has neither slack nor dual, and lies in both parts.
+    """
+    relaxation, box = region.relaxation, region.box
+    bought = np.abs(first.burn) + np.abs(second.burn)
+    for columns, one, other, weight in (
+        (relaxation.price[relaxation.net.units.node], first.unit_prices, second.unit_prices, bought),
+        (relaxation.gas.burn, first.burn, second.burn, 1.0),
+    ):
+        unit = int((np.abs(one - other) * weight).argmax())
+        j, middle = int(columns[unit]), (one[unit] + other[unit]) / 2
+        if abs(one[unit] - middle) >= settings.APART and box.lower[j] < middle < box.upper[j]:
+            below, above = _branch_at(region, j, middle)
+            return (below, above) if one[unit] < middle else (above, below)
+    return None
 
 
 def flow_error(hull: FlowHull, box: FlowBox, x: Floats) -> float:

@@ -144,8 +144,8 @@ class PriceFixing:
                 last = estimate
             yield estimate, clearings
 
-    def on_master(self, clearings: list[Clearing]) -> tuple[list[Clearing], list[Floats] | None]:
-        """The master's best point at these clearings' prices, and what each burn earns there."""
+    def on_master(self, clearings: list[Clearing]) -> tuple[list[Clearing], list[Floats] | None, float]:
+        """The master's best point at these clearings' prices, what each burn earns there, and its objective."""
         for rigid in (False, True):
             value, reached, solution = self.step(clearings, rigid)
             kept = (
@@ -153,8 +153,12 @@ class PriceFixing:
                 for old, new in zip(clearings, reached, strict=True)
             )
             if value < np.inf and (rigid or all(kept)):
-                return reached, per_burn(self.incumbent.grid, self.master.earnings(solution), self.incumbent.markets)
-        return clearings, None
+                return (
+                    reached,
+                    per_burn(self.incumbent.grid, self.master.earnings(solution), self.incumbent.markets),
+                    value,
+                )
+        return clearings, None, -np.inf
 
     def step(self, clearings: list[Clearing], rigid: bool) -> tuple[float, list[Clearing], Solution]:
         start = self.incumbent.dispatcher.start

@@ -3,20 +3,30 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from oefcore.arrays import Floats
+from oefcore.conic.builder import Builder
 from oefcore.conic.program import ConeProgram
 from oefcore.operations.clearing import Clearing
+from oefcore.search import settings
+from oefcore.search.heuristics import fixed_prices
 from oefcore.search.regions import Region
 from oefcore.search.tree import Node, Tree
+
+
+def net_payment(clearing: Clearing, values: Floats) -> float:
+    return clearing.payment - float(values @ clearing.burn)
 
 
 class MarketTree(Tree):
     """Finds the least payment - values·burn within a region, and the clearing that comes closest: its response."""
 
-    def __init__(self, known: Clearing, region: Region, values: Floats, tolerance: float) -> None:
+    def __init__(self, region: Region, known: Clearing, values: Floats, tolerance: float) -> None:
         super().__init__([known.market], known.market.solver)
         self.values, self._tolerance, self._burn = values, tolerance, region.relaxation.gas.burn
-        self.response, self.best = known, known.payment - float(values @ known.burn)
+        self.response, self.best = known, net_payment(known, values)
+        self.region, self._misses = region, 0
         self.set_root([region])
 
     @property
@@ -31,7 +41,42 @@ class MarketTree(Tree):
     def offer(self, estimate: float, clearings: list[Clearing], node: Node) -> None:
         if estimate < self.best:
             self.best, self.response = estimate, clearings[0]
+        self._misses += self.solves > settings.EASY_NODES
+        if self._misses.bit_count() == 1:  # ever more seldom
+            # A relaxed burn tends to overshoot the price step that it claims.
+            self._descend(clearings[0].market.clear(settings.BACK_OFF * clearings[0].burn))
 
-    def run(self, most_solves: int) -> None:
-        while self.is_open and self.solves < most_solves and not self.clock.spent:
+    def _descend(self, clearing: Clearing) -> None:
+        """With the prices fixed, as far as the region allows."""
+        region, last = self.region, np.inf
+        for _ in range(settings.DESCENT_STEPS):
+            if not clearing.pricing.usable or not (reached := self._step(clearing)):
+                return
+            clearing, value = reached, net_payment(reached, self.values)
+            prices = region.relaxation.price[clearing.market.net.units.node]
+            outside = np.maximum(
+                region.box.lower[prices] - clearing.unit_prices, clearing.unit_prices - region.box.upper[prices]
+            )
+            if outside.max() > settings.APART or value > last - settings.SETTLED * self.tolerance:
+                return
+            if (last := value) < self.best:
+                self.best, self.response = value, clearing
+
+    def _step(self, clearing: Clearing) -> Clearing | None:
+        builder, units, box = Builder(), clearing.market.net.units, self.region.box
+        outputs = builder.variables("output", int(units.place.max()) + 1)
+        (v,) = fixed_prices([clearing], False, settings.FIRST_PENALTY)(builder, outputs, 1.0)
+        builder.cost(outputs[units.place], -self.values * units.burn_per_mw)
+        builder.bound(v.burn, box.lower[self._burn], box.upper[self._burn])
+        solution = self.solver(builder.finish())
+        return reached if solution.usable and (reached := clearing.market.clear(solution.x[v.burn])).plausible else None
+
+    @property
+    def has_work(self) -> bool:
+        return self.is_open and self.solves < settings.MARKET_NODES
+
+    def run(self) -> None:
+        """One stage."""
+        end = self.solves + settings.STAGE_NODES
+        while self.has_work and self.solves < end and not self.clock.spent:
             self.advance()

@@ -92,7 +92,8 @@ class Region:
         return self.within(lower, upper)
 
     def with_cut(self, cut: Cut) -> Region:
-        return replace(self, cuts=(*self.cuts, cut))
+        """In place of an earlier one from the same search."""
+        return replace(self, cuts=(*(own for own in self.cuts if own.values is not cut.values), cut))
 
     def open_pairs(self, of_wells: bool = False) -> Indices:
         """The complementarity pairs that the box has not yet decided: all, or those of the wells' limits."""

@@ -18,7 +18,7 @@ EXACT_ENOUGH = 1e-7  # a relaxed flow that misses its law by less is not branche
 PAYMENT_FIRST = 0.3  # the share of a node's gap that its payments must explain, before exact flows are branched on
 
 # Bound tightening.
-KEY_PIPES = 3  # pushed at one node
+KEY_PIPES = 2  # pushed at one node
 WIDEST = 10.0  # an open range counts as this wide
 WORTH_A_PUSH = 1e-4  # a narrower range is left alone
 ROOM = 0.15  # the share of a range that a push must stand to gain
@@ -51,13 +51,16 @@ AC_SHARES = (0.9, 0.7, 0.5, 0.25)  # of that burn, at which to look for such ste
 
 # Searching markets one by one.
 MARKET_NODES = 400
-MARKET_SHARE = 0.3  # of the gap that all markets' own searches together may leave
+STAGE_NODES = 30  # after which it is seen whether the cuts suffice, or the node must be split anyway
+KEPT_TREES = 8  # of each market
+MARKET_SHARE = 0.4  # of the gap that all markets' own searches together may leave
 NODE_GAP_SHARE = 0.02  # of a wide gap, to which they are searched at first
+RECALL_ROOM = 1.5  # times that share, within which an earlier search of the same region still serves
 FLAWED_SHARE = 0.1  # of a node's gap, from which a market counts as one of its causes
+BACK_OFF = 0.97  # the share of a node's burn from which a descent starts
 SINGLE_SWAPS = 4  # best responses tried one at a time
 EASY_NODES = 15  # for each market; where trees are this small, so is their product
-CLASH = 1e-6  # slack times dual, from which two clearings differ on a well
-APART = 1e-3  # or on a burn
+APART = 1e-3  # scaled: half the least difference in a price or a burn by which two clearings are separated
 
 # Searching periods one by one.
 PERIOD_NODES = 200

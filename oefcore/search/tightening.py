@@ -1,6 +1,7 @@
 """Shrinking a box to where the objective can stay under a cutoff."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from oefcore.solvers.choice import Solver
 
 Push = tuple[int, int]  # a column, and 1 to find its least value or -1 its greatest
 Bounds = tuple[Floats, Floats]
+Renewal = Callable[[Floats, Floats], tuple[Bounds, ConeProgram] | None]  # all that follows from bounds, and its program
 
 
 def by_reduced_costs(low: Floats, high: Floats, reduced: Floats, room: float) -> Bounds:
@@ -44,10 +46,10 @@ def under_cutoff(program: ConeProgram, x: Floats, cutoff: float, unit: float) ->
 
 
 def key_columns(region: Region, x: Floats) -> Indices:
-    """The burns, their prices, and what else blurs the payment most."""
+    """What blurs the payment most, and then the prices paid."""
     relaxation, width = region.relaxation, np.minimum(region.box.upper - region.box.lower, settings.WIDEST)
     prices = np.unique(relaxation.price[relaxation.net.units.node])
-    columns = np.concatenate([relaxation.gas.burn, relaxation.blurring(x, width, settings.KEY_PIPES), prices])
+    columns = np.append(relaxation.blurring(x, width, settings.KEY_PIPES), prices)
     return columns[width[columns] > settings.WORTH_A_PUSH]
 
 
@@ -60,9 +62,12 @@ class Tightener:
         self._rests: Counter[Push] = Counter()
 
     def tighten(
-        self, bounds: Bounds, columns: Indices, x: Floats, capped: ConeProgram, start: int
+        self, bounds: Bounds, columns: Indices, x: Floats, capped: ConeProgram, start: int, renew: Renewal | None = None
     ) -> tuple[Bounds | None, int]:
-        """`capped` holds the box's columns from `start` on. Also returns the number of solves."""
+        """`capped` holds the box's columns from `start` on. Also returns the number of solves.
+
+        With `renew`, each push builds on the envelopes that those before it have narrowed.
+        """
         lower, upper, clock = bounds[0].copy(), bounds[1].copy(), self.solver.clock
 
         def has_room(push: Push, point: Floats) -> bool:
@@ -74,7 +79,7 @@ class Tightener:
         def solve(push: Push) -> Solution:
             cost = np.zeros(len(capped.cost))
             cost[start + push[0]] = push[1]
-            return self.solver(capped.with_cost(cost), Accuracy.BOUND)
+            return self.solver(capped.with_cost(cost), Accuracy.PUSH)
 
         wanted = [(j, sign) for j in columns.tolist() for sign in (1, -1) if has_room((j, sign), x)]
         pushes, solves = [push for push in wanted if self._rests[push] <= 0], 0
@@ -94,4 +99,8 @@ class Tightener:
                         sign * (solution.bound - settings.PUSH_MARGIN), lower[j], upper[j]
                     )
                     pushes = [other for other in pushes if has_room(other, solution.x[start:])]
+            if renew and pushes and any(self._misses[push] == 0 for push in batch):
+                if not (renewed := renew(lower, upper)):
+                    return None, solves
+                (lower, upper), capped = (limit.copy() for limit in renewed[0]), renewed[1]
         return (lower, upper), solves

@@ -15,7 +15,7 @@ from oefcore.operations.clearing import Clearing, Market
 from oefcore.search import settings
 from oefcore.search.branching import Violation, blind_violation, branch, branch_flows, flow_error, worst_violation
 from oefcore.search.regions import Region
-from oefcore.search.tightening import Tightener, by_reduced_costs, key_columns, under_cutoff
+from oefcore.search.tightening import Bounds, Tightener, by_reduced_costs, key_columns, under_cutoff
 from oefcore.solvers.base import Accuracy
 from oefcore.solvers.choice import Solver
 
@@ -202,11 +202,19 @@ class Tree(ABC):
         assert node.solution
         self._closed = min(self._closed, self.cutoff)
         regions, own, x = node.regions, node.regions[market], node.point(market)
-        program, starts = self.assemble(
-            [item.outline if item.cuts and item is not own else item.program for item in regions]
+        point, others = node.solution.x, [item.outline if item.cuts else item.program for item in regions]
+
+        def capped(region: Region) -> ConeProgram:
+            program = self.assemble([*others[:market], region.program, *others[market + 1 :]])[0]
+            return under_cutoff(program, point, self.cutoff, own.relaxation.net.money)
+
+        def renew(lower: Floats, upper: Floats) -> tuple[Bounds, ConeProgram] | None:
+            return (region.box[:2], capped(region)) if (region := own.within(lower, upper)) else None
+
+        start = node.starts[0] + sum(len(item.cost) for item in others[:market])
+        bounds, solves = self._tighteners[market].tighten(
+            own.box[:2], key_columns(own, x), x, capped(own), start, renew
         )
-        capped = under_cutoff(program, node.solution.x, self.cutoff, own.relaxation.net.money)
-        bounds, solves = self._tighteners[market].tighten(own.box[:2], key_columns(own, x), x, capped, starts[market])
         self.solves += solves
         if not (bounds and (region := own.within(*bounds))):
             return []

@@ -7,6 +7,7 @@ class Accuracy(Enum):
     """The relative tolerance asked of a solve."""
 
     SCREENING = 1e-3  # only to see which limits are near
+    PUSH = 1e-5  # bound tightening, where a range need not be known more finely
     BOUND = 1e-7  # search nodes: the certificate keeps their bounds valid
     NORMAL = 1e-8
     PRICES = 1e-11  # duals blur near a price step unless complementarity is this tight
