@@ -174,7 +174,7 @@ def variants(report: Report) -> None:
     """seeded variants of the two larger systems, against the large one's T (several minutes)"""
     warm_oefcore()
     rows, unit = [], peer_time(LARGE, report.repeats)["total"]
-    for name, kind in product(("ieee118_gas14", LARGE), (systems.variant, systems.capped)):
+    for name, kind in product(("ieee118_gas14", LARGE), (systems.variant, systems.capped, systems.varied_and_capped)):
         case, seeds = oefcore.load_case(name), range(1000, 1000 + _VARIANTS)  # not those that the search was tuned on
         results = [oefcore.solve(kind(case, seed), progress=False) for seed in seeds]
         counts = Counter(result.status for result in results)
@@ -183,9 +183,9 @@ def variants(report: Report) -> None:
         rows.append(
             {"name": f"{name}, {kind.__name__}", **counts, **dict(spread), "over 10 T": sum(t > 10 for t in times)}
         )
-        if kind is systems.capped:
+        if kind is not systems.variant:
             slowest = np.inf if counts["feasible"] or counts["failed"] else max(times)
-            report.target(f"slowest capped variant of {name}, in T", slowest, at_most=10)
+            report.target(f"slowest of {name}, {kind.__name__}, in T", slowest, at_most=10)
     report.table(f"{_VARIANTS} variants of each kind", rows)
 
 

@@ -41,6 +41,10 @@ def capped(case: Case, seed: int) -> Case:
     return case.changed("gas_nodes", pressure_max=np.maximum(shares * nodes.pressure_max, nodes.pressure_min))
 
 
+def varied_and_capped(case: Case, seed: int) -> Case:
+    return capped(variant(case, seed), seed)
+
+
 def repeated(day: Case, days: int) -> Case:
     """The day's profiles again and again, each day a little lighter than the last."""
     periods = {name: np.tile(day.periods[name], days) for name in day.periods.columns[1:]}

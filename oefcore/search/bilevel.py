@@ -17,7 +17,7 @@ from oefcore.search.branching import separate
 from oefcore.search.cuts import MarketSearches, Plan
 from oefcore.search.heuristics import PriceFixing
 from oefcore.search.master import couple
-from oefcore.search.regions import whole_region
+from oefcore.search.regions import Region, whole_region
 from oefcore.search.tree import Node, Tree
 
 
@@ -49,8 +49,10 @@ class Search(Tree):
         self._market_searches = MarketSearches()
         self.exact, self.most_solves = bool(hulls), most_solves
         regions = [whole_region(item, hulls[k] if hulls else None) for k, item in enumerate(self.relaxations)]
+        self._root_regions: Sequence[Region] = [region for region in regions if region]
+        self._plain_solves, self._restarted = 0, False
         if all(regions):
-            self.set_root([region for region in regions if region])
+            self.set_root(self._root_regions)
 
     @property
     def tolerance(self) -> float:
@@ -72,6 +74,9 @@ class Search(Tree):
         ):
             if self._check_is_due():
                 self.check()
+            elif self._restart_is_due():
+                self.floor, self._restarted, self._plain_solves = self.bound, True, 0
+                self.set_root(self._root_regions)
             else:
                 self.advance()
             on_progress()
@@ -135,19 +140,30 @@ class Search(Tree):
         self._turned_away = self._turned_away + 1 if turned else 0
         self.best, self.version, self._checked_at = self.incumbent.objective, self.version + 1, self.solves
 
+    def _has_new_prices(self) -> bool:
+        """Whether the markets can be searched one by one, around a better answer than the last time."""
+        answer = self.incumbent.answer
+        usable = answer is not None and not self.exact and answer.markets == list(self.markets)
+        return usable and len(self.markets) > 1 and self.best < self._decomposed_at - self.tolerance
+
+    def _restart_is_due(self) -> bool:
+        return self._plain_solves > settings.RESTART_NODES and self._has_new_prices()
+
     def expand(self, node: Node) -> list[Node]:
-        answer, plan = self.incumbent.answer, node.plan
-        if not (node.solution and answer) or self.exact or answer.markets != list(self.markets):
-            return super().expand(node)
-        several = (self.shortfalls(node) > settings.FLAWED_SHARE * (self.cutoff - node.bound)).sum() > 1
-        fresh = node.depth == 0 and several and self.best < self._decomposed_at - self.tolerance
-        if not (fresh or (plan and several)):
-            return super().expand(node)
+        answer, plan, before = self.incumbent.answer, node.plan, self.solves
+        self._root_regions = self._root_regions if node.depth else node.regions
+        flawed = settings.FLAWED_SHARE * (self.cutoff - node.bound)
+        several = self._restarted or (node.solution is not None and (self.shortfalls(node) > flawed).sum() > 1)
+        fresh = node.depth == 0 and several and self._has_new_prices()
+        if not (answer and node.solution and (fresh or (plan and (several or plan.begun)))):
+            children = super().expand(node)
+            self._plain_solves += self.solves - before
+            return children
         if self.promises(self.tolerance):  # better prices first
             self.check()
             return [replace(node)]
         if fresh:
-            self._decomposed_at = self.best
+            self._decomposed_at, self._plain_solves = self.best, 0
             plan = Plan(answer.clearings, answer.burn_values)
         elif plan.values is None:
             plan = Plan(*self.fixing.on_master(plan.reference))
@@ -174,7 +190,7 @@ class Search(Tree):
             self.check()
         improved = node.depth == 0 and self.best < best - self.tolerance
         if found.unfinished and found.gains.sum() < settings.PRUNING * self.tolerance and not improved:
-            return [replace(cut, plan=plan)]
+            return [replace(cut, plan=plan._replace(begun=True))]
         # Where each market's tree is small, so is their product, and plain branching is quicker.
         easy = self._market_searches.solves < settings.EASY_NODES * len(self.markets)
         if easy or not moved or cut.bound >= self.cutoff or improved:
@@ -183,7 +199,7 @@ class Search(Tree):
         if not (parts := separate(found.regions[k], plan.reference[k], found.responses[k])):
             return [cut]
         # The reference's side keeps its prices, and so the cuts of the markets that did not move.
-        plans = plan, Plan(swaps[0])
+        plans = plan._replace(begun=found.unfinished), Plan(swaps[0])
         children = [
             replace(
                 cut.with_regions((*found.regions[:k], part, *found.regions[k + 1 :])), depth=node.depth + 1, plan=own

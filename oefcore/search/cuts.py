@@ -22,6 +22,7 @@ class Plan(NamedTuple):
     reference: list[Clearing]  # a good point of the node
     values: list[Floats] | None = None  # the burns' worth at its bus prices; None until they are worked out
     cost: float = -np.inf  # the reference's objective on the master
+    begun: bool = False  # its searches wait for their next stage
 
 
 class Findings(NamedTuple):

@@ -72,6 +72,12 @@ def smoothed_payments(clearings: Sequence[Clearing], share: float) -> GasSide | 
     return attach
 
 
+def _kept_all(held: Sequence[Clearing], reached: Sequence[Clearing], allowance: float) -> bool:
+    """Whether no market slipped over a price step."""
+    pairs = zip(held, reached, strict=True)
+    return all(kept_prices(old, new, max(allowance, settings.SLIPPED * abs(old.payment))) for old, new in pairs)
+
+
 class PriceFixing:
     def __init__(self, incumbent: Incumbent) -> None:
         self.incumbent, self.master, self.solver = incumbent, incumbent.master, incumbent.dispatcher.solver
@@ -118,10 +124,9 @@ class PriceFixing:
         """From a priced point on the master, where solves are cheap."""
         for _ in range(settings.DESCENT_STEPS):
             curved = any(clearing.is_curved for clearing in clearings)
-            for rigid in (False, True) if curved else (True,):
-                value, reached, _ = self.step(clearings, rigid)
-                if value < estimate:
-                    break
+            value, reached, _ = self.step(clearings, rigid=not curved)
+            if curved and not (value < estimate and _kept_all(clearings, reached, tolerance)):
+                value, reached = min((value, reached), self.step(clearings, rigid=True)[:2], key=lambda step: step[0])
             if not value < estimate:
                 break
             gain, estimate, clearings = estimate - value, value, reached
@@ -148,11 +153,7 @@ class PriceFixing:
         """The master's best point at these clearings' prices, what each burn earns there, and its objective."""
         for rigid in (False, True):
             value, reached, solution = self.step(clearings, rigid)
-            kept = (
-                kept_prices(old, new, settings.SLIPPED * abs(old.payment))
-                for old, new in zip(clearings, reached, strict=True)
-            )
-            if value < np.inf and (rigid or all(kept)):
+            if value < np.inf and (rigid or _kept_all(clearings, reached, 0.0)):
                 return (
                     reached,
                     per_burn(self.incumbent.grid, self.master.earnings(solution), self.incumbent.markets),

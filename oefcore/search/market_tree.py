@@ -44,7 +44,8 @@ class MarketTree(Tree):
         self._misses += self.solves > settings.EASY_NODES
         if self._misses.bit_count() == 1:  # ever more seldom
             # A relaxed burn tends to overshoot the price step that it claims.
-            self._descend(clearings[0].market.clear(settings.BACK_OFF * clearings[0].burn))
+            share = settings.BACK_OFFS[(self._misses.bit_length() - 1) % len(settings.BACK_OFFS)]
+            self._descend(clearings[0].market.clear(share * clearings[0].burn))
 
     def _descend(self, clearing: Clearing) -> None:
         """With the prices fixed, as far as the region allows."""
@@ -52,7 +53,8 @@ class MarketTree(Tree):
         for _ in range(settings.DESCENT_STEPS):
             if not clearing.pricing.usable or not (reached := self._step(clearing)):
                 return
-            clearing, value = reached, net_payment(reached, self.values)
+            clearing = self._short_of_a_step(clearing, reached)
+            value = net_payment(clearing, self.values)
             prices = region.relaxation.price[clearing.market.net.units.node]
             outside = np.maximum(
                 region.box.lower[prices] - clearing.unit_prices, clearing.unit_prices - region.box.upper[prices]
@@ -61,6 +63,17 @@ class MarketTree(Tree):
                 return
             if (last := value) < self.best:
                 self.best, self.response = value, clearing
+
+    def _short_of_a_step(self, start: Clearing, end: Clearing) -> Clearing:
+        """The end, or where it is dearer than the start, the last point on the way that is not."""
+        if net_payment(end, self.values) <= net_payment(start, self.values) + self.tolerance:
+            return end
+        for _ in range(settings.BISECTIONS):
+            if not (middle := start.market.clear((start.burn + end.burn) / 2)).plausible:
+                break
+            better = net_payment(middle, self.values) < net_payment(start, self.values)
+            start, end = (middle, end) if better else (start, middle)
+        return start
 
     def _step(self, clearing: Clearing) -> Clearing | None:
         builder, units, box = Builder(), clearing.market.net.units, self.region.box
