@@ -8,7 +8,11 @@ from oefcore.arrays import Indices
 
 
 def adjacency(count: int, start: Indices, end: Indices) -> csr_array:
-    return csr_array((np.ones(len(start)), (start, end)), shape=(count, count))
+    """Built in place, as SciPy's conversion takes longer than its graph algorithms. A repeated edge can hang those."""
+    edges = np.sort(start * np.int64(count) + end)
+    edges = edges[np.diff(edges, prepend=-1) > 0]
+    starts = np.searchsorted(edges, np.arange(count + 1) * np.int64(count)).astype(np.int32)
+    return csr_array((np.ones(len(edges)), (edges % max(count, 1)).astype(np.int32), starts), shape=(count, count))
 
 
 def components(count: int, start: Indices, end: Indices) -> Indices:

@@ -69,7 +69,8 @@ def assert_power_flow_agrees(pp, net):
 def test_pandapowers_transmission_cases(pp, name):
     net = getattr(pp.networks, name)()
     # In the PEGASE nets 99.999 MVA stands for no rating. Taken at its word, it leaves them infeasible.
-    net.trafo.loc[net.trafo.sn_mva.round(3) == 99.999, "max_loading_percent"] = np.nan
+    if "pegase" in name:
+        net.trafo.loc[net.trafo.sn_mva.round(3) == 99.999, "max_loading_percent"] = np.nan
     assert_power_flow_agrees(pp, net)
 
 

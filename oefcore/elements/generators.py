@@ -33,7 +33,7 @@ OUTPUTS = Output("p", "MW", "active output"), Output("q", "MVAr", "reactive outp
 
 def is_gas_fired(generators: Rows) -> Flags:
     """A gas-fired unit pays for its gas in place of its own cost curve."""
-    return np.isin(generators.index, generators.system.on("gas_units").via("generator").index)
+    return np.isin(generators.index, generators.system.on("gas_units").via("generator").index, kind="table")
 
 
 def dispatch(generators: Rows, offer: Offer) -> None:

@@ -74,7 +74,7 @@ def _tighten_cones(net: GasNetwork, start: GasFlow, solver: Solver) -> GasFlow:
             # Throttling a hair less is not worth a dearer flow.
             if point.gap(net) < EXACT or np.abs(point.errors(net)).sum() < 0.99 * np.abs(best.errors(net)).sum():
                 best = point
-        weight *= 3
+        weight *= 3 if best is point else 10
     return best
 
 

@@ -42,7 +42,13 @@ class System:
         raise AttributeError(name)
 
     def on(self, table: str) -> Rows:
-        return Rows(self, table, np.flatnonzero(self.active[table]))
+        if table not in self._in_service:
+            self._in_service[table] = np.flatnonzero(self.active[table])
+        return Rows(self, table, self._in_service[table])
+
+    @cached_property
+    def _in_service(self) -> dict[str, Indices]:
+        return {}
 
     def count(self, table: str) -> int:
         """Of the elements in one period."""
