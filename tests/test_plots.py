@@ -5,7 +5,7 @@ from pytest import approx
 
 import oefcore
 from oefcore import plots
-from tests.helpers import gas_line
+from tests.helpers import gas_line, with_one_bus
 
 
 def test_sweep_lines_hold_the_objectives(small):
@@ -66,6 +66,15 @@ def test_the_gas_map_shows_flows_reversal_and_the_bottleneck():
         "#7b3fbf",
     ]
     assert {"400", "20"} <= {text.get_text() for text in axes.texts}
+
+
+def test_a_pipe_that_the_operator_just_fills_is_a_bottleneck():
+    wells = {"id": [1, 2], "node": ["a", "b"], "supply_max": 9999, "price": [2, 5]}
+    case = with_one_bus(gas_line(demand=0, wells=wells))
+    result = oefcore.solve(case)
+    assert result.limits.row("pipes", 1, "weymouth")["price"] == approx(0, abs=1e-4)
+    (arrow,) = (text.arrow_patch for text in plots.plot_network(case, result).axes[0].texts if not text.get_text())
+    assert to_hex(arrow.get_edgecolor()) == "#d62728"
 
 
 def test_figures_over_time():

@@ -62,6 +62,11 @@ def _figure(value: float) -> str:
     return f"{value:.4g}" if value < 1e4 else f"{value / 1e3:.3g}k" if value < 999_500 else f"{value / 1e6:.3g}M"
 
 
+def _shifted(axes: Any, points: Floats) -> Any:
+    """In points, as the nodes' size is, so that a mark stays by its node at any scale."""
+    return require("matplotlib.transforms", "plot").offset_copy(axes.transData, axes.figure, *points, units="points")
+
+
 def _draw_arcs(axes: Any, view: Snapshot, name: str, places: Floats, labelled: bool) -> None:
     system, found, (style, width) = view.system, getattr(view.result, name), _ARCS[name]
     binding = view.binding(name, "weymouth", "ratio_max", "ratio_min", "flow_max")
@@ -87,10 +92,11 @@ def _draw_arcs(axes: Any, view: Snapshot, name: str, places: Floats, labelled: b
         axes.annotate("", ends[1], ends[0], arrowprops=arrow, zorder=1)
         if labelled and not idle[k]:
             angle = (np.degrees(np.arctan2(*(ends[1] - ends[0])[::-1])) + 90) % 180 - 90
-            beside = ends.mean(axis=0) + 0.15 * np.array([-np.sin(np.radians(angle)), np.cos(np.radians(angle))])
+            beside = _shifted(axes, 8 * np.array([-np.sin(np.radians(angle)), np.cos(np.radians(angle))]))
             axes.text(
-                *beside,
+                *ends.mean(axis=0),
                 _figure(abs(found.flow[k])),
+                transform=beside,
                 rotation=angle,
                 ha="center",
                 va="center",
@@ -111,14 +117,14 @@ def _draw_nodes(axes: Any, view: Snapshot, places: Floats, labelled: bool) -> An
     wells, well_rows = system.active["wells"], system.rows["wells", "node"]
     full = wells & (view.result.wells.supply >= system.wells.supply_max * (1 - _NEAR))
     for chosen, (dx, dy), marker, colour in (
-        (np.flatnonzero(at_max), (0, 0.33), "^", _BINDING),
-        (np.flatnonzero(at_min), (0, -0.33), "v", _BINDING),
-        (well_rows[wells & ~full], (-0.26, 0.24), "s", "black"),
-        (well_rows[full], (-0.26, 0.24), "s", _BINDING),
-        (system.rows["gas_units", "node"][system.active["gas_units"]], (0.26, 0.24), "D", "tab:orange"),
+        (np.flatnonzero(at_max), (0, 1), "^", _BINDING),
+        (np.flatnonzero(at_min), (0, -1), "v", _BINDING),
+        (well_rows[wells & ~full], (-0.75, 0.75), "s", "black"),
+        (well_rows[full], (-0.75, 0.75), "s", _BINDING),
+        (system.rows["gas_units", "node"][system.active["gas_units"]], (0.75, 0.75), "D", "tab:orange"),
     ):
-        x, y = places[chosen, 0] + dx, places[chosen, 1] + dy
-        axes.scatter(x, y, 42 if labelled else 20, colour, marker=marker, zorder=3, linewidths=0)
+        beside = _shifted(axes, (points / 2 + 4) * np.array([dx, dy]))
+        axes.scatter(*places[chosen].T, 42 if labelled else 20, colour, marker=marker, zorder=3, lw=0, transform=beside)
     for k in np.flatnonzero(active & labelled):
         for text, align, weight in (
             (short(nodes.id[k], 10), "bottom", "bold"),

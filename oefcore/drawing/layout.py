@@ -17,7 +17,6 @@ from oefcore.tables.system import System
 
 _MOST_FOR_STRESS = 1500  # vertices of one part; that layout takes time and memory by their square
 _WIDEST = 20.0  # steps, for a map from coordinates
-_PRICED = 1e-6
 
 
 class Snapshot(NamedTuple):
@@ -26,11 +25,11 @@ class Snapshot(NamedTuple):
     title: str
 
     def binding(self, table: str, *limits: str) -> Flags:
-        """By row: whether one of these limits, or any, is worth something."""
+        """By row: whether one of these limits, or any, binds. On a price step it may do so at a price of 0."""
         found = self.result.limits
         if not len(found):
             return np.zeros(len(self.system.tables[table]), bool)
-        chosen = (found["table"] == table) & (found.price > _PRICED) & (np.isin(found.limit, limits) | (not limits))
+        chosen = (found["table"] == table) & (np.isin(found.limit, limits) | (not limits))
         return np.isin(self.system.tables[table].id.astype(str), found.id[chosen])
 
 

@@ -31,7 +31,7 @@ def figures(summary: dict[str, Any], periods: Table) -> list[tuple[str, str]]:
             ("gas_payment", "gas payment", "{:,.2f}"),
             ("non_fuel_cost", "non-fuel cost", "{:,.2f}"),
             ("unserved_cost", "unserved demand", "{:,.2f}"),
-            ("well_cost", "well cost", "{:,.2f} ({extra_well_cost:+,.2f} for the exact flow)"),
+            ("well_cost", "well cost", "{:,.2f} ({extra_well_cost:+z,.2f} for the exact flow)"),
             ("ac_mismatch_mva", "AC mismatch", "{:.3g} MVA"),
             ("weymouth_gap", "Weymouth gap", "{:.1e}"),
         )

@@ -16,7 +16,8 @@ def cell_text(value: Any) -> str:
 
 
 def _cell(tag: str, value: Any, left: bool) -> str:
-    return f'<{tag} style="text-align:{"left" if left else "right"}">{escape(cell_text(value))}</{tag}>'
+    side = "left" if left else "right"
+    return f'<{tag} style="padding:2px 8px;text-align:{side}">{escape(cell_text(value))}</{tag}>'
 
 
 def table_html(columns: Mapping[str, Any]) -> str:
