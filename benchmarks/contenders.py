@@ -1,5 +1,7 @@
 """What is timed. Each takes a stopwatch and a system's name, and returns its answer's figures."""
 
+import logging
+import warnings
 from contextlib import ExitStack
 from typing import Any
 from unittest import mock
@@ -164,6 +166,8 @@ def ipopt_solve(watch: Stopwatch, system: str, network: str, line_pack: bool = T
 def pypsa_solve(watch: Stopwatch, folder: str, settings: dict[str, Any]) -> Row:
     import pypsa
 
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
     with watch("read"):
         network = pypsa.Network(folder)
     with watch("solve"):

@@ -44,3 +44,12 @@ def test_two_clearings_are_separated_by_their_prices():
                 pinned = part.narrowed(part.relaxation.gas.burn, other.burn, other.burn)
                 assert bool(pinned and SOLVER(pinned.program).usable) == (other is clearing)
     assert separate(region, low, low) is None
+
+
+def test_a_clearing_on_a_price_step_lies_in_one_part_only():
+    wells = {"id": [1, 2], "node": "b", "supply_max": [400, 9999], "price": [2, 5]}
+    net = gas_network_of(system_of(with_one_bus(gas_line(demand=0, wells=wells))))
+    step, high = (Market(net, SOLVER).clear(output * net.units.burn_per_mw) for output in (40, 80))
+    parts = separate(whole_region(SteadyRelaxation(net), None), step, high)
+    paid = [SOLVER(part.narrowed(part.relaxation.gas.burn, step.burn, step.burn).program).objective for part in parts]
+    assert paid == approx([2 * 400, 3.5 * 400], rel=1e-4)

@@ -47,10 +47,10 @@ def test_bi_level_and_joint(name, network, power, gas, optimum, at_joint):
 
 def test_congested_system_closes_within_its_known_range():
     case = oefcore.load_case(CONGESTED)
-    result = oefcore.solve(case, gap=1e-3, time_limit=300)
+    result = oefcore.solve(case, time_limit=300)
     assert result.status == "optimal"
-    assert result.bound <= 1218944
-    assert 1218219 <= result.objective <= 1218944 * (1 + 1e-3)
+    assert result.bound <= 1218934
+    assert 1218844 <= result.objective <= 1218934 * (1 + 1e-4)
     inlet, outlet = (
         result.gas_nodes.pressure[rows_of(case.gas_nodes.id, case.pipes[end])] for end in ("from_node", "to_node")
     )

@@ -201,8 +201,12 @@ def test_ctrl_c_returns_the_best_answer(medium, monkeypatch, ctrl_c):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_several_markets_equal_a_scan_of_all_their_steps(seed):
+@pytest.mark.parametrize("eager", [False, True])
+def test_several_markets_equal_a_scan_of_all_their_steps(seed, eager, monkeypatch):
     """Three markets with three prices each: the optimum is the best merit order over the 27 choices of price."""
+    if eager:  # stages, descents, splits and restarts, which otherwise only hard systems reach
+        for name, value in {"STAGE_NODES": 1, "EASY_NODES": 0, "RESTART_NODES": 0}.items():
+            monkeypatch.setattr(f"oefcore.search.settings.{name}", value)
     random, rate = np.random.default_rng(seed), 10
     sizes, prices = random.uniform(200, 500, (3, 3)), np.sort(random.uniform(2, 4, (3, 3)))
     case = oefcore.Case(

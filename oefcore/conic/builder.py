@@ -133,8 +133,8 @@ class Builder:
         for span, values, kind in self._offsets:
             offset[span], kinds[span] = values, kind
         indptr, indices, data = compress_rows(*self.triplets(), self.row_count, self.column_count)
-        start = np.full(self.column_count if self._smooth else 0, np.nan)
-        for columns, values in self._starts if self._smooth else ():
+        start = np.full(self.column_count if self._smooth or self._starts else 0, np.nan)
+        for columns, values in self._starts:
             start[columns] = values
         named = tuple(self._blocks), tuple(self._variables), tuple(self._smooth)
         return ConeProgram(

@@ -12,14 +12,10 @@ from oefcore.models.coupling import GasSide, coupled
 from oefcore.models.gas import GasColumns, add_gas
 from oefcore.models.gas_network import GasNetwork
 from oefcore.models.grid import Grid
-from oefcore.models.power import (
-    PowerColumns,
-    Watched,
-    add_power,
-    fitted_angles,
-    series_angles,
-)
-from oefcore.operations import screening
+from oefcore.models.power import PowerColumns, Watched, add_power
+from oefcore.operations import screening, warm_start
+from oefcore.solvers import condensed
+from oefcore.solvers.base import Accuracy, Guess
 from oefcore.solvers.choice import Solver
 from oefcore.solvers.smooth_form import tangent
 
@@ -84,14 +80,14 @@ class Dispatcher:
         while True:
             builder, power, gas = self.assemble(gas_side)
             builder.bound(power.injection[barred], 0.0, 0.0)
-            if self.start and builder.is_smooth:
-                self._start_at(builder, power, self.start)
+            if self.start:
+                warm_start.start_at(builder, self.grid, power, self.start.power, self.start.solution.x)
             program = whole = builder.finish()
             if guide is not None and self.watched:
                 lower, upper = screening.safe_ranges(self.grid, self.watched, guide)
                 own = whole.lower[power.injection], whole.upper[power.injection]
                 program = whole.with_bounds(power.injection, np.clip(lower, *own), np.clip(upper, *own))
-            solution = self.solver(program)
+            solution = self.solver(program, Accuracy.NORMAL, self._guess(program, power))
             dispatch = Dispatch(tangent(program, solution.x) if solution.usable else program, solution, power, gas)
             if solution.usable:
                 self.start = dispatch
@@ -126,14 +122,10 @@ class Dispatcher:
         self.watched = screening.with_ties_of(self.grid, self.watched, self._confined)
         return replace(dispatch, solution=replace(solution, bound=solution.bound - float(lost.sum())))
 
-    def _start_at(self, builder: Builder, v: PowerColumns, start: Dispatch) -> None:
-        old, x = start.power, start.solution.x
-        for name in ("injection", "u", "p", "q", "loss"):
-            builder.start_at(getattr(v, name), x[getattr(old, name)])
-        if len(v.theta):
-            builder.start_at(
-                v.theta, x[old.theta] if len(old.theta) else fitted_angles(self.grid, series_angles(self.grid, old, x))
-            )
+    def _guess(self, program: ConeProgram, v: PowerColumns) -> Guess | None:
+        if program.smooth or not (start := self.start) or not condensed.pays_for(program):
+            return None
+        return warm_start.guess_from(program, v, start.program, start.power, start.solution.duals)
 
     def watch(self, dispatch: Dispatch) -> bool:
         """Note the limits that are near. Returns whether all those left out are kept."""

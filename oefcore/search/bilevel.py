@@ -50,7 +50,7 @@ class Search(Tree):
         self.exact, self.most_solves = bool(hulls), most_solves
         regions = [whole_region(item, hulls[k] if hulls else None) for k, item in enumerate(self.relaxations)]
         self._root_regions: Sequence[Region] = [region for region in regions if region]
-        self._plain_solves, self._restarted = 0, False
+        self._plain_solves, self._restarted_at = 0, np.inf
         if all(regions):
             self.set_root(self._root_regions)
 
@@ -75,7 +75,7 @@ class Search(Tree):
             if self._check_is_due():
                 self.check()
             elif self._restart_is_due():
-                self.floor, self._restarted, self._plain_solves = self.bound, True, 0
+                self.floor, self._restarted_at, self._plain_solves = self.bound, self.best, 0
                 self.set_root(self._root_regions)
             else:
                 self.advance()
@@ -147,13 +147,14 @@ class Search(Tree):
         return usable and len(self.markets) > 1 and self.best < self._decomposed_at - self.tolerance
 
     def _restart_is_due(self) -> bool:
-        return self._plain_solves > settings.RESTART_NODES and self._has_new_prices()
+        return self._plain_solves > settings.RESTART_NODES and self.best < self._restarted_at and self._has_new_prices()
 
     def expand(self, node: Node) -> list[Node]:
         answer, plan, before = self.incumbent.answer, node.plan, self.solves
         self._root_regions = self._root_regions if node.depth else node.regions
         flawed = settings.FLAWED_SHARE * (self.cutoff - node.bound)
-        several = self._restarted or (node.solution is not None and (self.shortfalls(node) > flawed).sum() > 1)
+        several = node.solution is not None and (self.shortfalls(node) > flawed).sum() > 1
+        several |= self._restarted_at < np.inf
         fresh = node.depth == 0 and several and self._has_new_prices()
         if not (answer and node.solution and (fresh or (plan and (several or plan.begun)))):
             children = super().expand(node)

@@ -1,6 +1,9 @@
 """What every back end offers."""
 
 from enum import Enum
+from typing import NamedTuple
+
+from oefcore.arrays import Floats
 
 
 class Accuracy(Enum):
@@ -11,3 +14,10 @@ class Accuracy(Enum):
     BOUND = 1e-7  # search nodes: the certificate keeps their bounds valid
     NORMAL = 1e-8
     PRICES = 1e-11  # duals blur near a price step unless complementarity is this tight
+
+
+class Guess(NamedTuple):
+    """A point and duals near the solution, which a back end may start from."""
+
+    x: Floats
+    duals: Floats

@@ -8,7 +8,7 @@ from oefcore.conic.certificate import cost_scale, inaccuracy
 from oefcore.conic.program import ConeProgram, Solution, Status
 from oefcore.errors import CaseError, SetupError, require
 from oefcore.solvers import clarabel, condensed, fusion, licence, local, scip
-from oefcore.solvers.base import Accuracy
+from oefcore.solvers.base import Accuracy, Guess
 
 # Nonzeros. Writing a program into Fusion takes some milliseconds whatever its size, as long as Clarabel needs for all
 # of a smaller one.
@@ -45,7 +45,9 @@ class Solver:
         others = "scip" if "scip" in self._ran or (self.needs_integers and "mosek" not in self._ran) else "clarabel"
         return others if "mosek" not in self._ran else f"mosek+{others}" if len(self._ran) > 1 else "mosek"
 
-    def __call__(self, program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL) -> Solution:
+    def __call__(
+        self, program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL, near: Guess | None = None
+    ) -> Solution:
         if program.smooth:
             return local.solve(program, self.clock.checkpoint)
         if stoppable := len(program.data) > _STOPPABLE and accuracy is not Accuracy.PRICES:
@@ -60,17 +62,19 @@ class Solver:
             self._ran.add("mosek")
         else:
             self._ran.add("clarabel")
-            solution = self._embedded(program, accuracy, self.clock if stoppable else None)
+            solution = self._embedded(program, accuracy, self.clock if stoppable else None, near)
         if solution.status is Status.STOPPED:
             self.clock.checkpoint()
         return solution
 
     @staticmethod
-    def _embedded(program: ConeProgram, accuracy: Accuracy, clock: Clock | None) -> Solution:
+    def _embedded(program: ConeProgram, accuracy: Accuracy, clock: Clock | None, near: Guess | None) -> Solution:
         if accuracy is not Accuracy.PRICES and condensed.pays_for(program):
-            solution = condensed.solve(program, accuracy.value, clock.checkpoint if clock else lambda: None)
-            if inaccuracy(solution, cost_scale(program.cost, program.quadratic)) < max(_VOUCHED, accuracy.value * 10):
-                return solution
+            scale, checkpoint = cost_scale(program.cost, program.quadratic), clock.checkpoint if clock else lambda: None
+            for start in (near, None) if near else (None,):
+                solution = condensed.solve(program, accuracy.value, checkpoint, start)
+                if inaccuracy(solution, scale) < max(_VOUCHED, accuracy.value * 10):
+                    return solution
         return clarabel.solve(program, accuracy, clock)
 
     def integers(self, program: ConeProgram, start: Floats | None, gap: float) -> Solution:

@@ -14,6 +14,7 @@ from oefcore.arrays import Floats, Indices, joined
 from oefcore.conic.certificate import box_minimisers, certify, cost_scale
 from oefcore.conic.kernels import live_rows
 from oefcore.conic.program import HEAD, NONNEGATIVE, TAIL, ZERO, ConeProgram, Solution, Status
+from oefcore.solvers.base import Guess
 from oefcore.solvers.cone_algebra import Cones, Scaling
 from oefcore.solvers.ldl import SymmetricSystem
 
@@ -29,6 +30,7 @@ _SHORT_PREDICTOR = 0.05  # the product of its two lengths, below which its secon
 _REFINE_FROM, _DIVERGED = 1e-4, 1e9  # errors of a point
 _NEARLY = 100  # times the tolerance, within which a stalled point is still put to the certificate
 _FIRST_DEPTH = 0.3  # of each slack in its cone, at the start
+_WARM_SLACK, _WARM_DUAL = 0.04, 0.08  # how far a warm start is moved inwards; nearer, its first steps are blocked
 
 
 def pays_for(program: ConeProgram) -> bool:
@@ -36,7 +38,9 @@ def pays_for(program: ConeProgram) -> bool:
     return len(program.data) > _LEAST_NONZEROS and bool((program.kinds == ZERO).mean() < 0.5)
 
 
-def solve(program: ConeProgram, tolerance: float, checkpoint: Callable[[], None]) -> Solution:
+def solve(
+    program: ConeProgram, tolerance: float, checkpoint: Callable[[], None], near: Guess | None = None
+) -> Solution:
     consistent, live, offset, used = live_rows(
         program.indptr, program.indices, program.data, program.offset, program.kinds, program.lower, program.upper
     )
@@ -45,7 +49,8 @@ def solve(program: ConeProgram, tolerance: float, checkpoint: Callable[[], None]
         return Solution(Status.FAILED)
     form = _Form(program, np.flatnonzero(live), offset, np.flatnonzero(used))
     with np.errstate(all="ignore"):
-        found = _iterate(form, tolerance, checkpoint)
+        start = _warm_start(form, near.x[used], np.append(near.duals, 0.0)) if near else _start(form)
+        found = start and _iterate(form, start, tolerance, checkpoint)
     if not found:
         return Solution(Status.FAILED)
     (point, y, z), iterations = found
@@ -144,9 +149,25 @@ def _start(form: _Form) -> tuple[Floats, Floats, Floats, Floats] | None:
     return x, np.zeros(len(form.b)), s, z
 
 
-def _iterate(form: _Form, tolerance: float, checkpoint: Callable[[], None]) -> tuple[tuple[Floats, ...], int] | None:
-    if not (start := _start(form)):
-        return None
+def _warm_start(form: _Form, point: Floats, duals: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """A nearby solution, with its slacks and their duals moved into each cone."""
+    cones, x = form.cones, np.append(point, np.zeros(len(form.cost) - len(point)))
+    x[len(point) :] = np.maximum(-(form.A[:, len(point) :].T @ (form.A @ x + form.b)), 0.0)
+    y, z = duals[form.equation_rows] / form.scale, duals[form.cone_rows] / form.scale
+    reduced = form.cost + form.quadratic * x - form.At @ y - form.Gt @ z
+    z[: form.bound_count] = np.maximum(form.G @ reduced, 0.0)[: form.bound_count]
+    s = form.G @ x + form.h
+    for vector in (s, z):
+        vector[: cones.degree] += np.maximum(-cones.depths(vector), 0.0)
+    slack, dual = s[: cones.degree] + _WARM_SLACK, z[: cones.degree] + _WARM_DUAL
+    s[: cones.degree] += _WARM_SLACK * _WARM_DUAL / dual
+    z[: cones.degree] += _WARM_SLACK * _WARM_DUAL / slack
+    return x, y, s, z
+
+
+def _iterate(
+    form: _Form, start: tuple[Floats, ...], tolerance: float, checkpoint: Callable[[], None]
+) -> tuple[tuple[Floats, ...], int] | None:
     (x, y, s, z), least, best_at = start, np.inf, 0
     for iteration in range(_MOST_ITERATIONS):
         checkpoint()
