@@ -87,7 +87,7 @@ class Dispatcher:
                 lower, upper = screening.safe_ranges(self.grid, self.watched, guide)
                 own = whole.lower[power.injection], whole.upper[power.injection]
                 program = whole.with_bounds(power.injection, np.clip(lower, *own), np.clip(upper, *own))
-            solution = self.solver(program, Accuracy.NORMAL, self._guess(program, power))
+            solution = self.solver(program, Accuracy.NORMAL, self._guess(program, power, gas))
             dispatch = Dispatch(tangent(program, solution.x) if solution.usable else program, solution, power, gas)
             if solution.usable:
                 self.start = dispatch
@@ -122,10 +122,12 @@ class Dispatcher:
         self.watched = screening.with_ties_of(self.grid, self.watched, self._confined)
         return replace(dispatch, solution=replace(solution, bound=solution.bound - float(lost.sum())))
 
-    def _guess(self, program: ConeProgram, v: PowerColumns) -> Guess | None:
+    def _guess(self, program: ConeProgram, v: PowerColumns, gas: list[GasColumns]) -> Guess | None:
         if program.smooth or not (start := self.start) or not condensed.pays_for(program):
             return None
-        return warm_start.guess_from(program, v, start.program, start.power, start.solution.duals)
+        guess = warm_start.guess_from(program, v, start.program, start.power, start.solution.duals)
+        warm_start.carry_burn_duals(guess.duals, gas, start.solution.duals, start.gas, len(self.grid.unit_outputs))
+        return guess
 
     def watch(self, dispatch: Dispatch) -> bool:
         """Note the limits that are near. Returns whether all those left out are kept."""

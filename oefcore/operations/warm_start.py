@@ -5,6 +5,7 @@ import numpy as np
 from oefcore.arrays import Floats, Indices
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import ConeProgram
+from oefcore.models.gas import GasColumns
 from oefcore.models.grid import Grid
 from oefcore.models.power import PowerColumns, fitted_angles, series_angles
 from oefcore.solvers.base import Guess
@@ -32,6 +33,15 @@ def guess_from(program: ConeProgram, v: PowerColumns, before: ConeProgram, old: 
     for here, there in zip(new_blocks.values(), old_blocks.values(), strict=True):
         duals[here] = known[there]
     return Guess(np.clip(np.nan_to_num(program.start), program.lower, program.upper), duals)
+
+
+def carry_burn_duals(duals: Floats, gas: list[GasColumns], known: Floats, old: list[GasColumns], trades: int) -> None:
+    """They are what the units pay for gas, whatever the gas side is."""
+    by_trade = np.zeros(trades)
+    for rows, places in (v.rows["burn"] for v in old):
+        by_trade[places] += known[rows]
+    for rows, places in (v.rows["burn"] for v in gas):
+        duals[rows] = by_trade[places]
 
 
 def _grid_blocks(program: ConeProgram, v: PowerColumns) -> dict[int, Indices]:
