@@ -168,6 +168,19 @@ def test_separate_periods_sum_their_own_solves(small):
     assert result.at(2).gas_units.p == approx([159.25], abs=1e-2)
 
 
+@pytest.mark.parametrize(("name", "peak", "searches"), [("ieee118_gas14", 1.15, False), ("ieee9_gas7", 1.6, True)])
+def test_exact_joint_periods_have_the_costs_and_prices_of_their_own_solves(name, peak, searches):
+    case, options = oefcore.load_case(name), {"network": "dc", "pricing": "joint", "gas": "exact"}
+    hours, loads = [1, 2, 0.5], [0.8, 1, peak]
+    whole = oefcore.solve(case.replace(periods={"hours": hours, "gas_load": loads}), **options)
+    assert (whole.nodes > 0) == searches
+    alone = [oefcore.solve(case.scaled(gas_load=load), **options) for load in loads]
+    assert (whole.status, whole.objective) == ("optimal", approx(np.dot(hours, [one.objective for one in alone]), 1e-4))
+    for table in ("buses", "gas_nodes"):
+        prices = np.concatenate([getattr(one, table).price for one in alone])
+        assert getattr(whole, table).price == approx(prices, rel=1e-3)
+
+
 def test_gas_is_conserved_over_a_cyclic_day():
     case = oefcore.load_case("ieee9_gas7_day")
     result = oefcore.solve(case, network="ac", pricing="joint", gas="exact", gap=1e-2)

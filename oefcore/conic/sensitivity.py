@@ -57,6 +57,11 @@ class DualFace:
         self.binds = np.concatenate([binds | (kinds == ZERO), ~self._inside])
         self._row_count, self._unequal = len(kinds), kinds != ZERO
 
+    @property
+    def is_spent(self) -> bool:
+        """Whether some value may fall short of its extreme, for want of work."""
+        return self._work_left <= 0
+
     def pushes(self, places: Indices, rate: Floats) -> Flags:
         """Whether each binding place is an inequality, or a bound on the side that the sign of `rate` stands for."""
         return np.concatenate([self._unequal, self._side])[places] * np.sign(rate) > 0
@@ -146,7 +151,7 @@ class DualFace:
 
     def _farthest(self, program: ConeProgram, aims: Floats) -> Floats:
         reach, waiting = np.zeros(len(aims)), np.ones(len(aims), bool)
-        while waiting.any() and self._work_left > 0:
+        while waiting.any() and not self.is_spent:
             self._work_left -= len(program.data) + _SOLVE_WORK
             aim = aims[waiting.argmax()]
             same = waiting & (aims @ aim > _SAME_WAY)

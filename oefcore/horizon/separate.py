@@ -1,18 +1,24 @@
 """Periods that nothing ties together are solved each on its own."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from oefcore.arrays import Floats
 from oefcore.case.spans import span_of, ties_periods
+from oefcore.clock import StoppedError
+from oefcore.diagnosis.system import cut_off_load
 from oefcore.methods.job import Job
+from oefcore.methods.joint import exact_at_root
 from oefcore.methods.run import run
 from oefcore.options import Options
 from oefcore.results.assemble import Figures, figures_of
 from oefcore.search.log import SearchLog
 from oefcore.solvers.choice import Solver
 from oefcore.tables.system import System
+
+_SMALL_PERIOD, _SMALL_HORIZON = 150, 12_000  # buses and gas nodes
 
 
 def solve_periods(
@@ -22,6 +28,8 @@ def solve_periods(
     count, clock = len(system.hours), solver.clock
     if count == 1 or ties_periods(system):
         return _solve(system, options, solver, log, burn)
+    if burn is None and (together := _together(system, options, solver, log)):
+        return together
     done: list[int] = []
 
     def solve_one(period: int) -> tuple[Figures, SearchLog]:
@@ -36,6 +44,23 @@ def solve_periods(
     parts, logs = zip(*clock.map(solve_one, range(count)), strict=True)
     log.nodes, log.discarded = log.nodes + sum(own.nodes for own in logs), any(own.discarded for own in logs)
     return join(parts, system.period_ids)
+
+
+def _together(system: System, options: Options, solver: Solver, log: SearchLog) -> Figures | None:
+    """Small local solves are mostly overhead, so where none needs a search, one for all is several times as fast.
+
+    With cones in the grid the gain is too small to repay the attempts that fail.
+    """
+    size = len(system.buses) + len(system.gas_nodes)
+    wanted = options.pricing == "joint" and options.gas == "exact" and options.network == "dc"
+    if not wanted or size > min(_SMALL_PERIOD * len(system.hours), _SMALL_HORIZON):
+        return None
+    job = Job(system, options, solver, log)
+    with suppress(StoppedError):
+        coupled = job.grid.bus_count and job.net.node_count and not cut_off_load(system, job.grid, job.net)
+        if coupled and (outcome := exact_at_root(job)):
+            return figures_of(system, outcome, options)
+    return None
 
 
 def _solve(system: System, options: Options, solver: Solver, log: SearchLog, burn: Floats | None) -> Figures:

@@ -18,6 +18,7 @@ from oefcore.operations.dispatch import Dispatch, joint_side
 from oefcore.operations.prices import marginal_costs
 from oefcore.operations.screening import SMALL_GRID
 from oefcore.recovery.ac import local_ac, recover_ac
+from oefcore.recovery.compression import liftable
 from oefcore.recovery.gas import Delivery, recover_gas
 from oefcore.search.orientation import market_choice
 
@@ -33,6 +34,16 @@ def solve_joint(job: Job) -> Outcome:
         return no_dispatch(job, found.status, job.exact, found.bound)
     job.note_if_cut_short(found.dispatch.solution.objective, found.bound)
     return (_with_multipliers if job.exact else _with_clearings)(job, found.net, found.dispatch, found.bound)
+
+
+def exact_at_root(job: Job) -> Outcome | None:
+    """The joint answer with exact flows, if it needs no search, and its prices and ratios no further work."""
+    search = FlowSearch(job, True, job.options.gap, False)
+    with job.clock.phase("solve"):
+        if not (search.closes_at_root() and (found := search.tree.found) and found.dispatch):
+            return None
+    outcome = _with_multipliers(job, found.net, found.dispatch, min(search.tree.bound, search.tree.best))
+    return None if job.face.is_spent or any(liftable(*market.delivery).any() for market in outcome.markets) else outcome
 
 
 def _side(job: Job, net: GasNetwork, start: Dispatch | None) -> GasSide:

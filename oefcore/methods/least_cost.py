@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oefcore.arrays import Flags
 from oefcore.clock import StoppedError
 from oefcore.conic.program import Status
 from oefcore.methods.job import Job
 from oefcore.models.flow_hull import HullColumns
+from oefcore.models.gas import GasFlow
 from oefcore.models.gas_network import GasNetwork
 from oefcore.models.stalled_pipes import with_stalled_pipes
 from oefcore.operations.dispatch import Dispatch, joint_side
@@ -103,11 +105,19 @@ class FlowSearch:
         )
         return LeastCost(tree.net, None, tree.bound, status)
 
+    def closes_at_root(self) -> bool:
+        """Whether the root's bound proves the answer in the root's own directions."""
+        if self.relax().dispatch:
+            self.tree.try_directions(*self._rounded_root())
+        return bool(self.tree.found) and not self.tree.is_open
+
+    def _rounded_root(self) -> tuple[Flags, GasFlow]:
+        assert self.tree.root and self._root
+        return self.tree.hull.rounded(self.tree.root, self._root[0].solution.x[self._root[1].own])
+
     def _first_answers(self) -> None:
         """Under the cone law the guess comes first, as of equally cheap directions it has those of an exact flow."""
-        tree = self.tree
-        assert tree.root and self._root
-        backwards, flow = tree.hull.rounded(tree.root, self._root[0].solution.x[self._root[1].own])
+        tree, (backwards, flow) = self.tree, self._rounded_root()
         if tree.hull.exact:
             tree.try_directions(backwards, flow)
         if not tree.found:

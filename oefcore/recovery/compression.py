@@ -22,6 +22,10 @@ def lowering(net: GasNetwork, flow: GasFlow) -> Flags:
     return _running(net, flow) & (flow.u[net.links.end] < flow.u[net.links.start] - _LOWERED)
 
 
+def liftable(net: GasNetwork, flow: GasFlow) -> Flags:
+    return lowering(net, flow) & (net.links.high >= 1)
+
+
 def _running(net: GasNetwork, flow: GasFlow) -> Flags:
     return (net.links.table == LINK_TABLES.index("compressors")) & (flow.link_flow > _RUNNING)
 
@@ -32,7 +36,7 @@ def lift_ratios(net: GasNetwork, flow: GasFlow, solver: Solver, exact: bool) -> 
         exact and len(flow.flow) <= _MOST_PIPES
     )
     for step in steps:
-        if (lowering(net, flow) & (net.links.high >= 1)).any() and not solver.clock.stopped:
+        if liftable(net, flow).any() and not solver.clock.stopped:
             builder = Builder()
             charge_for_lowering(builder, net, v := step(builder, net, flow), flow, 1.0)
             solution = solver(builder.finish(), Accuracy.PRICES)
