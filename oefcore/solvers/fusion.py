@@ -48,7 +48,8 @@ def to_model(program: ConeProgram, start: Floats | None = None) -> Any:
         if start is not None:
             x.pick(whole).setLevel(np.round(start[whole]))
             model.setSolverParam("mioConstructSol", "on")
-    model.objective(fusion.ObjectiveSense.Minimize, fusion.Expr.add(fusion.Expr.dot(linear.cost, x), linear.constant))
+    cost = fusion.Expr.dot(linear.cost, x)
+    model.objective(fusion.ObjectiveSense.Minimize, fusion.Expr.add(cost, linear.constant) if linear.constant else cost)
     return model
 
 
