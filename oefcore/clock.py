@@ -101,16 +101,22 @@ class Clock:
 
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """In threads, since the solvers release the interpreter lock. The outcome does not depend on their number."""
-        if self.threads < 2 or len(items) < 2 or getattr(self._own, "pooled", False):
+        if self.threads < 2 or len(items) < 2:
             return [function(item) for item in items]
         self._pool = self._pool or ThreadPoolExecutor(self.threads)
-        deadline = getattr(self._own, "deadline", inf)
+        deadline, share = getattr(self._own, "deadline", inf), getattr(self._own, "share", 1.0)
 
         def run(item: Item) -> Outcome:
-            self._own.pooled, self._own.deadline = True, deadline
+            self._own.pooled, self._own.deadline, self._own.share = True, deadline, share
             return function(item)
 
-        return list(self._pool.map(run, items))
+        if not getattr(self._own, "pooled", False):
+            return list(self._pool.map(run, items))
+        # Within the pool, idle threads may help. Waiting only for work that has begun rules out a deadlock.
+        offered = [self._pool.submit(run, item) for item in items[1:]]
+        first = function(items[0])
+        own = {k: function(items[k + 1]) for k, future in enumerate(offered) if future.cancel()}
+        return [first, *(own[k] if k in own else future.result() for k, future in enumerate(offered))]
 
     def together(self, *tasks: Callable[[], Any]) -> list[Any]:
         return self.map(lambda task: task(), tasks)

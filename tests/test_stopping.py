@@ -82,3 +82,13 @@ def test_a_slightly_invalid_cut_does_not_read_as_a_gap_of_zero(monkeypatch):
     result = oefcore.solve(oefcore.load_case("pegase1354_gas48x4"), network="dc", gap=1e-7, time_limit=5)
     assert (result.status, "discarded" in result.message) == ("feasible", True)
     assert result.gap > 1e-6
+
+
+def test_an_idle_thread_helps_with_a_busy_one_s_work():
+    meeting = threading.Barrier(2, timeout=30)  # passed only by two threads at once
+    with clock.Clock(threads=2) as own:
+        idle, met = own.together(lambda: None, lambda: own.map(lambda _: meeting.wait(), range(2)))
+        assert (idle, sorted(met)) == (None, [0, 1])
+        assert own.map(lambda k: own.map(lambda j: 10 * k + j, range(3)), range(1, 4)) == [
+            [10 * k + j for j in range(3)] for k in range(1, 4)
+        ]
