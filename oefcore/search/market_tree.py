@@ -39,7 +39,7 @@ class MarketTree(Tree):
         return replace(programs[0], cost=cost), [0, len(cost)]
 
     def offer(self, estimate: float, clearings: list[Clearing], node: Node) -> None:
-        if estimate < self.best:
+        if estimate < self.best and self._is_inside(clearings[0]):
             self.best, self.response = estimate, clearings[0]
         self._misses += self.solves > settings.EASY_NODES
         if self._misses.bit_count() == 1:  # ever more seldom
@@ -47,19 +47,21 @@ class MarketTree(Tree):
             share = settings.BACK_OFFS[(self._misses.bit_length() - 1) % len(settings.BACK_OFFS)]
             self._descend(clearings[0].market.clear(share * clearings[0].burn))
 
+    def _is_inside(self, clearing: Clearing) -> bool:
+        """A relaxed burn's true prices may lie beyond a split, and would then cap the cut and be split off again."""
+        box, prices = self.region.box, self.region.relaxation.price[clearing.market.net.units.node]
+        outside = np.maximum(box.lower[prices] - clearing.unit_prices, clearing.unit_prices - box.upper[prices])
+        return bool(outside.max() <= settings.APART)
+
     def _descend(self, clearing: Clearing) -> None:
         """With the prices fixed, as far as the region allows."""
-        region, last = self.region, np.inf
+        last = np.inf
         for _ in range(settings.DESCENT_STEPS):
             if not clearing.pricing.usable or not (reached := self._step(clearing)):
                 return
             clearing = self._short_of_a_step(clearing, reached)
             value = net_payment(clearing, self.values)
-            prices = region.relaxation.price[clearing.market.net.units.node]
-            outside = np.maximum(
-                region.box.lower[prices] - clearing.unit_prices, clearing.unit_prices - region.box.upper[prices]
-            )
-            if outside.max() > settings.APART or value > last - settings.SETTLED * self.tolerance:
+            if not self._is_inside(clearing) or value > last - settings.SETTLED * self.tolerance:
                 return
             if (last := value) < self.best:
                 self.best, self.response = value, clearing
