@@ -183,14 +183,22 @@ class Search(Tree):
             [*plan.reference[:k], found.responses[k], *plan.reference[k + 1 :]] for k in moved[: settings.SINGLE_SWAPS]
         ]
         best = self.best
-        for mix in [found.responses] * (len(moved) > 1) + swaps:
-            if not self.clock.spent:
+        mixes = [(found.responses, found.gains.sum())] * (len(moved) > 1) + list(
+            zip(swaps, found.gains[moved], strict=False)
+        )
+        for mix, gain in mixes:
+            # The grid's cost is convex, so a mix gains no more on the reference than it does at fixed bus prices.
+            if self._leads(plan.cost - gain) and not self.clock.spent:
                 self.descend(np.inf, mix)
         (cut,) = self.solved([node.with_regions(found.regions)])
         if self.promises(self.tolerance) and cut.bound < self.cutoff and not self.clock.spent:
             self.check()
         improved = node.depth == 0 and self.best < best - self.tolerance
-        if found.unfinished and found.gains.sum() < settings.PRUNING * self.tolerance and not improved:
+        if (
+            found.unfinished
+            and found.gains.sum() < max(settings.PRUNING * self.tolerance, found.unproven)
+            and not improved
+        ):
             return [replace(cut, plan=plan._replace(begun=True))]
         # Where each market's tree is small, so is their product, and plain branching is quicker.
         easy = self._market_searches.solves < settings.EASY_NODES * len(self.markets)

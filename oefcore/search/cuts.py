@@ -31,6 +31,7 @@ class Findings(NamedTuple):
     gains: Floats  # of each response over the reference
     solves: int
     unfinished: bool  # another stage would raise the cuts
+    unproven: float  # by at most this
 
 
 class MarketSearches:
@@ -55,7 +56,8 @@ class MarketSearches:
         empty, solves = any(tree.bound == np.inf for tree in trees), sum(tree.solves for tree in trees) - before
         self.solves += solves
         unfinished = bool(solves) and any(tree.has_work for tree in trees)
-        return Findings(None if empty else tuple(cut), responses, gains, solves, unfinished)
+        unproven = sum(tree.best - tree.bound for tree in trees if tree.has_work)
+        return Findings(None if empty else tuple(cut), responses, gains, solves, unfinished, unproven)
 
     def _tree(self, region: Region, known: Clearing, values: Floats, tolerance: float) -> MarketTree:
         """An earlier one of the same region, if its prices are so near that its cut is as good as a new one."""
