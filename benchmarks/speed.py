@@ -175,7 +175,7 @@ def variants(report: Report) -> None:
     warm_oefcore()
     rows, unit = [], peer_time(LARGE, report.repeats)["total"]
     for name, kind in product(("ieee118_gas14", LARGE), (systems.variant, systems.capped, systems.varied_and_capped)):
-        case, seeds = oefcore.load_case(name), range(1000, 1000 + _VARIANTS)  # not those that the search was tuned on
+        case, seeds = oefcore.load_case(name), range(2000, 2000 + _VARIANTS)  # not those that the search was tuned on
         results = [oefcore.solve(kind(case, seed), progress=False) for seed in seeds]
         counts = Counter(result.status for result in results)
         times = [result.seconds / unit for result in results if result.status != "infeasible"]

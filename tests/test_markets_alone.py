@@ -53,3 +53,14 @@ def test_a_clearing_on_a_price_step_lies_in_one_part_only():
     parts = separate(whole_region(SteadyRelaxation(net), None), step, high)
     paid = [SOLVER(part.narrowed(part.relaxation.gas.burn, step.burn, step.burn).program).objective for part in parts]
     assert paid == approx([2 * 400, 3.5 * 400], rel=1e-4)
+
+
+def test_a_response_stays_on_its_side_of_a_split():
+    wells = {"id": [1, 2], "node": "b", "supply_max": [400, 9999], "price": [2, 5]}
+    net = gas_network_of(system_of(with_one_bus(gas_line(demand=0, wells=wells))))
+    step, high = (Market(net, SOLVER).clear(output * net.units.burn_per_mw) for output in (40, 80))
+    dear = separate(whole_region(SteadyRelaxation(net), None), step, high)[1]
+    tree = MarketTree(dear, high, 4 * 400 / step.burn, 1e-3)  # gas is worth 4, and costs 3.5 or more on this side
+    tree.run()
+    assert tree.response.unit_prices == approx(high.unit_prices)
+    assert tree.bound == approx((3.5 - 4) * 400, rel=1e-4)

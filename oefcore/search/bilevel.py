@@ -179,26 +179,21 @@ class Search(Tree):
         if found.regions is None:
             return []
         moved = [k for k in np.argsort(-found.gains, kind="stable").tolist() if found.gains[k] > share]
-        swaps = [
-            [*plan.reference[:k], found.responses[k], *plan.reference[k + 1 :]] for k in moved[: settings.SINGLE_SWAPS]
-        ]
+
+        def mix(markets: list[int]) -> list[Clearing]:
+            return [(found.responses if k in markets else plan.reference)[k] for k in range(len(self.markets))]
+
         best = self.best
-        mixes = [(found.responses, found.gains.sum())] * (len(moved) > 1) + list(
-            zip(swaps, found.gains[moved], strict=False)
-        )
-        for mix, gain in mixes:
+        for swapped in [moved] * (len(moved) > 1) + [[k] for k in moved[: settings.SINGLE_SWAPS]]:
             # The grid's cost is convex, so a mix gains no more on the reference than it does at fixed bus prices.
-            if self._leads(plan.cost - gain) and not self.clock.spent:
-                self.descend(np.inf, mix)
+            if self._leads(plan.cost - found.gains[swapped].sum()) and not self.clock.spent:
+                self.descend(np.inf, mix(swapped))
         (cut,) = self.solved([node.with_regions(found.regions)])
         if self.promises(self.tolerance) and cut.bound < self.cutoff and not self.clock.spent:
             self.check()
         improved = node.depth == 0 and self.best < best - self.tolerance
-        if (
-            found.unfinished
-            and found.gains.sum() < max(settings.PRUNING * self.tolerance, found.unproven)
-            and not improved
-        ):
+        worth_a_split = found.gains.sum() >= max(settings.PRUNING * self.tolerance, found.unproven)
+        if found.unfinished and not (worth_a_split or improved):
             return [replace(cut, plan=plan._replace(begun=True))]
         # Where each market's tree is small, so is their product, and plain branching is quicker.
         easy = self._market_searches.solves < settings.EASY_NODES * len(self.markets)
@@ -208,7 +203,7 @@ class Search(Tree):
         if not (parts := separate(found.regions[k], plan.reference[k], found.responses[k])):
             return [cut]
         # The reference's side keeps its prices, and so the cuts of the markets that did not move.
-        plans = plan._replace(begun=found.unfinished), Plan(swaps[0])
+        plans = plan._replace(begun=found.unfinished), Plan(mix([k]))
         children = [
             replace(
                 cut.with_regions((*found.regions[:k], part, *found.regions[k + 1 :])), depth=node.depth + 1, plan=own

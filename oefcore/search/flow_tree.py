@@ -275,7 +275,7 @@ class FlowTree:
         if not (bounds and (box := self.hull.box(*bounds, node.box.direction))):
             return []
         (successor,) = self._solved([_Node(box, node.bound, node.depth, tighten_depth=node.depth)])
-        if not successor.bound - node.bound > settings.GOOD_GAIN * (self.cutoff - node.bound):
+        if not successor.bound - node.bound > settings.GOOD_FLOW_GAIN * (self.cutoff - node.bound):
             successor.tighten_depth = node.depth + settings.BRANCHES_BETWEEN
         return [successor]
 
