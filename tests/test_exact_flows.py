@@ -14,16 +14,17 @@ from tests.helpers import ROOT, load_quietly
 from tests.oracle import Oracle, random_system
 
 MESHES = int(os.environ.get("OEFCORE_MESHES", "40"))
+DRIFTING = 1547  # a mesh whose best flow the local solver leaves for another, unless held near it
 
 
-@pytest.mark.parametrize("seed", range(MESHES))
+@pytest.mark.parametrize("seed", sorted({*range(MESHES), DRIFTING}))
 def test_no_solve_fails_or_costs_more_than_a_known_flow(seed):
     case, known = around_a_flow(seed)
     conic, exact = (oefcore.solve(case, gas=gas, threads=1) for gas in ("conic", "exact"))
     assert (conic.status, exact.status) == ("optimal", "optimal")
     assert conic.bound <= exact.objective * (1 + 1e-6) <= known * (1 + 2e-4)
     assert not oefcore.check(case, exact)
-    if seed < 15:
+    if seed < 15 or seed == DRIFTING:
         least = least_exact_cost(case)
         assert (exact.objective, exact.bound <= least * (1 + 1e-5)) == (approx(least, rel=2e-4), True)
 

@@ -46,6 +46,7 @@ class Builder:
         self._smooth: list[Smooth] = []
         self._starts: list[tuple[Indices, Values]] = []
         self.borders: tuple[Indices, ...] = ()
+        self.stays_near = False
 
     def variables(
         self, name: str, count: int, lower: Values = -np.inf, upper: Values = np.inf, integer: bool = False
@@ -152,4 +153,5 @@ class Builder:
             *named,
             start,
             self.borders,
+            self.stays_near,
         )

@@ -49,6 +49,7 @@ class ConeProgram:
     smooth: tuple[Smooth, ...] = ()  # added to its rows; with any, it is no cone program, and `start` matters
     start: Floats = field(default_factory=lambda: np.empty(0))
     borders: tuple[Indices, ...] = ()  # the columns by which each of its large parts touches the others
+    stays_near: bool = False  # the local optimum next to `start` is wanted, rather than the surest one
 
     def columns(self, name: str) -> Indices:
         """Of all the blocks of variables with this name."""

@@ -166,11 +166,16 @@ class FlowTree:
 
         return add
 
-    def try_directions(self, backwards: Flags, start: GasFlow | None) -> None:
+    def try_directions(self, backwards: Flags, start: GasFlow | None, stays_near: bool = False) -> None:
         """Solve with the arcs so directed: a cone program, or under the exact law a local solve from `start`."""
         if self.hull.exact:
             net = self.net.pointing(backwards & (np.arange(len(backwards)) >= self.hull.pipe_count))
-            self.offer(self.problem.real(net, lambda builder: add_exact_gas(builder, net, self.weight, start)))
+
+            def add(builder: Builder) -> GasColumns:
+                builder.stays_near = stays_near
+                return add_exact_gas(builder, net, self.weight, start)
+
+            self.offer(self.problem.real(net, add))
         elif (key := backwards.tobytes()) not in self._tried:
             self._tried.add(key)
             net = with_stalled_pipes(self.net.pointing(backwards))
@@ -222,7 +227,9 @@ class FlowTree:
             not self.hull.exact and node.box.direction.all()
         )
         if settled or self._expanded.bit_count() <= (1 if self.found else 3):
-            self.try_directions(*self.hull.rounded(node.box, node.x))
+            self.try_directions(*(point := self.hull.rounded(node.box, node.x)))
+            if settled and self.hull.exact and max(node.bound, self.floor) < self.cutoff:
+                self.try_directions(*point, stays_near=True)  # it may have drifted from this flow to a dearer one
             if max(node.bound, self.floor) >= self.cutoff:
                 return [node]
         if settled:

@@ -21,6 +21,7 @@ _STATIONARY = 1e-6
 _LAST_BARRIER = 1e-9
 _FIRST_BARRIER = 0.1
 _INWARDS = 1e-2  # how far the start is pushed from a bound
+_NEAR = 1e-4  # both of those, where the start must not be forgotten
 _WIDENING = 1e-9  # of each bound, so that a program without an interior gets one
 
 
@@ -42,11 +43,12 @@ def solve(program: ConeProgram, checkpoint: Callable[[], None] = lambda: None) -
     if not form.consistent:
         return Solution(Status.FAILED)
     with np.errstate(all="ignore"):
-        return _Iterations(form).run(checkpoint)
+        return _Iterations(form, program.stays_near).run(checkpoint)
 
 
 class _Iterations:
-    def __init__(self, form: SmoothForm) -> None:
+    def __init__(self, form: SmoothForm, stays_near: bool) -> None:
+        self.barrier, inwards = (_NEAR, _NEAR) if stays_near else (_FIRST_BARRIER, _INWARDS)
         self.form, self.count = form, len(form.lower)
         self.unequal = np.flatnonzero(form.unequal)
         lower, upper = (
@@ -56,10 +58,9 @@ class _Iterations:
         low, high = np.flatnonzero(lower > -np.inf), np.flatnonzero(upper < np.inf)
         self.bounded, self.signs = np.append(low, high), np.repeat([1.0, -1.0], [len(low), len(high)])
         self.limits = np.append(lower[low], upper[high]) - self.signs * _WIDENING
-        margin = _INWARDS * np.minimum(upper - lower, 1.0)
+        margin = inwards * np.minimum(upper - lower, 1.0)
         x = np.clip(form.start, (lower + margin)[: self.count], (upper - margin)[: self.count])
-        self.point = self.at(np.append(x, np.maximum(form.rows(x)[self.unequal], _INWARDS)))
-        self.barrier = _FIRST_BARRIER
+        self.point = self.at(np.append(x, np.maximum(form.rows(x)[self.unequal], inwards)))
         self.y, self.z = np.zeros(len(form.unequal)), np.minimum(self.barrier / self.point.gaps, 10.0)
         self.system = NewtonSystem(form)
         self.filter: list[tuple[float, float]] = []
