@@ -15,7 +15,8 @@ from oefcore.conic import jit
 from oefcore.conic.epigraph import with_linear_objective
 from oefcore.conic.packing import pack
 from oefcore.conic.program import Status
-from oefcore.solvers import clarabel, condensed, fusion
+from oefcore.solvers.backends import clarabel, fusion
+from oefcore.solvers.interior_point import condensed
 
 # Each is timed, and the fastest that solves the problem counts.
 CLARABEL_SETTINGS: tuple[dict[str, Any], ...] = (

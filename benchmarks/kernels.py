@@ -15,10 +15,10 @@ from oefcore.case.case import system_of
 from oefcore.conic import kernels
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import NONNEGATIVE, ConeProgram
-from oefcore.models.gas_network import gas_network_of
-from oefcore.models.grid import grid_of
-from oefcore.models.power import add_power
-from oefcore.models.relaxation import SteadyRelaxation
+from oefcore.formulations.gas.network import gas_network_of
+from oefcore.formulations.grid.data import grid_of
+from oefcore.formulations.grid.equations import add_power
+from oefcore.formulations.kkt.relaxation import SteadyRelaxation
 
 
 def _columns_by_numba(program: ConeProgram) -> Any:

@@ -7,7 +7,7 @@ from benchmarks.contenders import warm_oefcore
 from benchmarks.measure import Row
 from benchmarks.report import Report
 from oefcore import plots
-from oefcore.formats.writer import csv_text
+from oefcore.formats.own.writer import csv_text
 
 _PAPER_SECONDS = {"ieee9_gas7": 1.32, "ieee118_gas14": 4.78, "pegase1354_gas48x4": 88.92}
 _PRICING_POINTS = [

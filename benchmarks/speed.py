@@ -22,7 +22,7 @@ from benchmarks.contenders import oefcore_solve, warm_oefcore
 from benchmarks.measure import Row, measure
 from benchmarks.report import Report
 from oefcore.clock import Clock
-from oefcore.solvers import licence
+from oefcore.solvers.backends import licence
 
 LARGE = "pegase1354_gas48x4"
 ROOT = Path(__file__).parent.parent

@@ -14,20 +14,20 @@ from oefcore.clock import Clock
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import ConeProgram
 from oefcore.errors import CaseError, Fault
+from oefcore.formats.own.writer import staged_file
 from oefcore.formats.text import user_path
-from oefcore.formats.writer import staged_file
-from oefcore.methods.job import Job
-from oefcore.methods.least_cost import directed_network
-from oefcore.models.gas import add_gas
-from oefcore.operations.dispatch import joint_side
+from oefcore.formulations.gas.equations import add_gas
 from oefcore.options import Gas, Method, Network, Options, Pricing, SolverName
+from oefcore.problems.call import solve_with
+from oefcore.problems.job import Job
+from oefcore.problems.least_cost import directed_network
 from oefcore.results.folder import check_result_folder
 from oefcore.results.result import Result
+from oefcore.search.bilevel.misocp import single_level
 from oefcore.search.log import SearchLog
-from oefcore.search.misocp import single_level
-from oefcore.solvers import fusion
+from oefcore.solvers.backends import fusion
 from oefcore.solvers.choice import Solver
-from oefcore.solving import solve_with
+from oefcore.subproblems.dispatch import joint_side
 from oefcore.tables.alignment import aligned
 from oefcore.tables.columns import MAX_MAGNITUDE
 

@@ -15,7 +15,7 @@ from oefcore.api import solve
 from oefcore.case.case import Case
 from oefcore.errors import CaseError, CaseWarning, SetupError, require
 from oefcore.files import load_case, save_case
-from oefcore.formats.scenario_file import read_scenarios
+from oefcore.formats.own.scenario_file import read_scenarios
 from oefcore.formats.sources import bundled_cases, read_sources
 from oefcore.formats.text import user_path
 from oefcore.options import CHOICES, Options

@@ -7,9 +7,9 @@ from typing import Any
 
 from oefcore.case.case import Case, require_case
 from oefcore.errors import CaseWarning
+from oefcore.formats.own.writer import write_case
 from oefcore.formats.sources import Source, read_sources
 from oefcore.formats.text import user_path
-from oefcore.formats.writer import write_case
 
 
 def load_case(source: Source | Sequence[Source], *more: Source) -> Case:

@@ -10,9 +10,9 @@ import numpy as np
 
 from oefcore.arrays import Array
 from oefcore.errors import CaseError, require
-from oefcore.formats.stamps import stamp
+from oefcore.formats.own.figure_marks import stamp
+from oefcore.formats.own.writer import staged_file
 from oefcore.formats.text import user_path
-from oefcore.formats.writer import staged_file
 from oefcore.results.folder import subject_of
 from oefcore.results.result import Result
 

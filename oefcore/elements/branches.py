@@ -1,4 +1,4 @@
-"""Lines and transformers. Their flow laws are the grid's, in models/power.py."""
+"""Lines and transformers. Their flow laws are the grid's, in formulations/grid/equations.py."""
 
 from math import inf
 

@@ -1,4 +1,4 @@
-"""Pipes and resistors. Their flow laws are the gas network's, in models/gas.py."""
+"""Pipes and resistors. Their flow laws are the gas network's, in formulations/gas/equations.py."""
 
 from math import nan
 

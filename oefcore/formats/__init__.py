@@ -1,1 +1,1 @@
-"""Readers and writers, one file per format."""
+"""Readers and writers, with a folder for each family of formats."""

@@ -7,17 +7,17 @@ from typing import Any
 
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.draft import Draft
-from oefcore.formats.folder import read_book, read_folder
-from oefcore.formats.gaslib import add_gaslib, parse_xml
-from oefcore.formats.matfile import is_mat_file, read_mat_fields
-from oefcore.formats.matgas import MatgasReader, read_links
-from oefcore.formats.matlab import read_script
-from oefcore.formats.matpower import add_grid, script_from_dict
-from oefcore.formats.mpng import add_mpng_gas, add_mpng_links
-from oefcore.formats.pandapower_net import add_pandapower
-from oefcore.formats.psse import is_raw
-from oefcore.formats.psse_costs import add_psse
-from oefcore.formats.pypsa_network import add_pypsa, is_pypsa_folder
+from oefcore.formats.gas.gaslib import add_gaslib, parse_xml
+from oefcore.formats.gas.matgas import MatgasReader, read_links
+from oefcore.formats.gas.mpng import add_mpng_gas, add_mpng_links
+from oefcore.formats.matlab.matfile import is_mat_file, read_mat_fields
+from oefcore.formats.matlab.statements import read_script
+from oefcore.formats.matpower.grid import add_grid, script_from_dict
+from oefcore.formats.own.folder import read_book, read_folder
+from oefcore.formats.packages.pandapower_net import add_pandapower
+from oefcore.formats.packages.pypsa_network import add_pypsa, is_pypsa_folder
+from oefcore.formats.psse.costs import add_psse
+from oefcore.formats.psse.raw import is_raw
 from oefcore.formats.text import decode, read_bytes, user_path
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Any  # the last for a PyPSA network

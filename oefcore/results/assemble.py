@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from oefcore.arrays import Array, Floats
-from oefcore.methods.outcome import Outcome
 from oefcore.options import Options
 from oefcore.results import residuals
 from oefcore.results.columns import COLUMNS
+from oefcore.results.outcome import Outcome
 from oefcore.results.remarks import remarks_on, sentences, verdict_on
 from oefcore.results.result import Result
 from oefcore.results.tables import Columns, columns_of, costs_by_period, limit_columns

@@ -12,11 +12,11 @@ import numpy as np
 
 from oefcore.elements import KINDS
 from oefcore.errors import CaseError, Fault
-from oefcore.formats.folder import FORMATS, check_format
-from oefcore.formats.sheets import unprotect
-from oefcore.formats.stamps import remove_figures
+from oefcore.formats.own.figure_marks import remove_figures
+from oefcore.formats.own.folder import FORMATS, check_format
+from oefcore.formats.own.sheets import unprotect
+from oefcore.formats.own.writer import check_writable, csv_text, write_folder
 from oefcore.formats.text import read_text, user_path
-from oefcore.formats.writer import check_writable, csv_text, write_folder
 from oefcore.results.columns import COLUMNS
 from oefcore.tables.ids import parse_ids
 from oefcore.tables.table import Table

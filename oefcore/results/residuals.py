@@ -8,7 +8,7 @@ import numpy as np
 from oefcore.arrays import Floats, largest, sum_at
 from oefcore.elements import LINK_TABLES
 from oefcore.elements.pipes import initial_line_pack, weymouth_constants
-from oefcore.models.ac_physics import BranchData, Complexes, branch_powers, outflows, sum_at_buses
+from oefcore.formulations.grid.ac_physics import BranchData, Complexes, branch_powers, outflows, sum_at_buses
 from oefcore.tables.system import Rows, System
 
 Tables = Mapping[str, Any]

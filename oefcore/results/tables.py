@@ -10,11 +10,11 @@ from oefcore.elements import KINDS, LINK_TABLES, POWER_TABLES, TRADE_TABLES
 from oefcore.elements.kind import Values
 from oefcore.elements.offer import Injections
 from oefcore.elements.pipes import weymouth_constants
-from oefcore.methods.outcome import GridOutcome, MarketOutcome, Outcome
-from oefcore.models.gas import cost_of
-from oefcore.models.power import branch_flows, branch_loading, fitted_angles, series_angles
-from oefcore.operations.prices import LimitPrices
+from oefcore.formulations.gas.equations import cost_of
+from oefcore.formulations.grid.equations import branch_flows, branch_loading, fitted_angles, series_angles
 from oefcore.results.columns import ELEMENT_TABLES
+from oefcore.results.outcome import GridOutcome, MarketOutcome, Outcome
+from oefcore.subproblems.prices import LimitPrices
 from oefcore.tables.system import System
 
 Columns = dict[str, dict[str, Array]]

@@ -11,11 +11,11 @@ from oefcore.arrays import Floats, Indices, sum_at
 from oefcore.conic.builder import Builder, matrix_term
 from oefcore.conic.certificate import box_minima
 from oefcore.conic.program import ZERO, ConeProgram, Solution, stack
-from oefcore.models.coupling import GasSide
-from oefcore.models.grid import Grid
-from oefcore.models.power import PowerColumns, add_dispatch, periods_of
-from oefcore.models.relaxation import Relaxation
-from oefcore.operations.dispatch import Dispatch
+from oefcore.formulations.coupling import GasSide
+from oefcore.formulations.grid.data import Grid
+from oefcore.formulations.grid.equations import PowerColumns, add_dispatch, periods_of
+from oefcore.formulations.kkt.relaxation import Relaxation
+from oefcore.subproblems.dispatch import Dispatch
 
 
 class Master:

@@ -9,7 +9,7 @@ import numpy as np
 from oefcore.arrays import Floats, Indices
 from oefcore.conic.program import NONNEGATIVE, ConeProgram, Solution, Status
 from oefcore.search import settings
-from oefcore.search.regions import Region
+from oefcore.search.bilevel.regions import Region
 from oefcore.solvers.base import Accuracy
 from oefcore.solvers.choice import Solver
 

@@ -7,8 +7,9 @@ from oefcore.clock import Clock
 from oefcore.conic.certificate import cost_scale, inaccuracy
 from oefcore.conic.program import ConeProgram, Solution, Status
 from oefcore.errors import CaseError, SetupError, require
-from oefcore.solvers import clarabel, condensed, fusion, licence, local, scip
+from oefcore.solvers.backends import clarabel, fusion, licence, scip
 from oefcore.solvers.base import Accuracy, Guess
+from oefcore.solvers.interior_point import condensed, local
 
 # Nonzeros. Writing a program into Fusion takes some milliseconds whatever its size, as long as Clarabel needs for all
 # of a smaller one.

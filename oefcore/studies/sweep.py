@@ -12,10 +12,10 @@ from oefcore.clock import Clock
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.text import user_path
 from oefcore.options import Options
-from oefcore.progress import is_wanted, progress_bar
+from oefcore.problems.call import solve_with
+from oefcore.problems.progress import is_wanted, progress_bar
 from oefcore.results.result import Result
 from oefcore.solvers.choice import WORTH_MOSEK, Solver
-from oefcore.solving import solve_with
 from oefcore.studies.scenarios import Scenario, apply_scenario, list_scenarios, options_of
 from oefcore.studies.sweep_folder import SweepFolder
 from oefcore.studies.sweep_table import Sweep

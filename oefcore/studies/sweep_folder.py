@@ -10,11 +10,11 @@ from typing import Any
 
 from oefcore.case.case import Case
 from oefcore.errors import CaseError, Fault
-from oefcore.formats.sheets import unprotect
-from oefcore.formats.stamps import remove_figures
-from oefcore.formats.study_folder import TIME_LIMITS, StudyFolder, digest
+from oefcore.formats.own.figure_marks import remove_figures
+from oefcore.formats.own.sheets import unprotect
+from oefcore.formats.own.study_folder import TIME_LIMITS, StudyFolder, digest
+from oefcore.formats.own.writer import csv_text
 from oefcore.formats.text import read_text, user_path
-from oefcore.formats.writer import csv_text
 from oefcore.options import Options
 from oefcore.results.result import Result, load_result
 from oefcore.studies.scenarios import LOADS, Scenario

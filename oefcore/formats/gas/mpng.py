@@ -1,0 +1,98 @@
+"""MPNG's gas and link files. Their flows are per day; ours become MMSCF per hour."""
+
+import numpy as np
+
+from oefcore.errors import CaseError, Fault
+from oefcore.formats.draft import Draft
+from oefcore.formats.matlab.statements import Script
+
+_HOURS = 24
+_GAS_DRIVEN = 2
+_READ = {"version", "pbase", "fbase", "wbase", "node.info", "node.dem", "node.demcost", "well", "pipe", "comp", "sto"}
+
+
+def add_mpng_gas(script: Script, draft: Draft) -> None:
+    file = script.file
+    node, classes, well = (
+        script.matrix("node.info", 10, unread=(1, 2, 5, 6, 7, 8)),
+        script.matrix("node.dem", 1),
+        script.matrix("well", 7, unread=(1, 2)),
+    )
+    pipe, comp, store = (
+        script.matrix("pipe", 9, unread=(2, 4, 5)),
+        script.matrix("comp", 14, unread=(3, 4, 5)),
+        script.matrix("sto", 1),
+    )
+    if len(classes) not in (0, len(node)):
+        raise CaseError(Fault(file, f"has {len(classes)} rows for {len(node)} nodes", field="node.dem"))
+    demand = classes.sum(axis=1) if len(classes) else node[:, 9]
+    pipe_ids, comp_ids, burns = np.arange(1, len(pipe) + 1), np.arange(1, len(comp) + 1), comp[:, 2] == _GAS_DRIVEN
+    highest = np.maximum(comp[:, 6], 1.0)  # a ratio under 1 is the lowest, of a station that lets pressure down
+    with np.errstate(all="ignore"):
+        fuel = np.where(burns, comp[:, 10] * comp[:, 7] * (highest ** comp[:, 8] - 1), 0.0)
+    draft.add(
+        file,
+        gas_nodes={"id": node[:, 0], "pressure_min": node[:, 4], "pressure_max": node[:, 3], "demand": demand / _HOURS},
+        wells={
+            "id": np.arange(1, len(well) + 1),
+            "node": well[:, 0],
+            "supply_min": well[:, 4] / _HOURS,
+            "supply_max": well[:, 3] / _HOURS,
+            "price": well[:, 6],
+            "in_service": well[:, 5] > 0,
+        },
+        pipes={
+            "id": pipe_ids,
+            "from_node": pipe[:, 0],
+            "to_node": pipe[:, 1],
+            "weymouth": pipe[:, 3] / _HOURS,
+            "flow_max": np.maximum(pipe[:, 6], -pipe[:, 7]) / _HOURS,
+            "two_way": pipe[:, 7] < 0,
+        },
+        compressors={
+            "id": comp_ids,
+            "from_node": comp[:, 0],
+            "to_node": comp[:, 1],
+            "ratio_min": np.minimum(comp[:, 6], 1.0),
+            "ratio_max": highest,
+            "fuel_fraction": fuel / (1 + fuel),
+            "flow_max": comp[:, 12] / _HOURS,
+        },
+    )
+    draft.parts.update(gas_unit="MMSCF", pressure_unit="psia")
+    for what, ids in (
+        ("transport costs are left out for pipes", pipe_ids[pipe[:, 8] != 0]),
+        (
+            "only the largest size of the flow is limited for pipes",
+            pipe_ids[(pipe[:, 7] != 0) & (pipe[:, 7] != -pipe[:, 6])],
+        ),
+        ("operating costs are left out for compressors", comp_ids[comp[:, 13] != 0]),
+        ("fuel is taken as at the largest ratio for compressors", comp_ids[burns]),
+        (
+            "the constant and quadratic fuel terms are left out for compressors",
+            comp_ids[burns & comp[:, [9, 11]].any(axis=1)],
+        ),
+        ("the electric load is left out for compressors", comp_ids[~burns]),
+        ("storage is left out at nodes", [f"{n:g}" for n in store[store[:, 1:].any(axis=1), 0]]),
+        (
+            "fields that are not modelled were left out",
+            [n for n in script.fields if n not in _READ and not n.endswith("names")],
+        ),
+    ):
+        draft.left_out(file, what, ids)
+    draft.left_out(
+        file, "the prices of unserved gas and of passing pressure limits are left out: demands and limits are firm"
+    )
+
+
+def add_mpng_links(script: Script, draft: Draft) -> None:
+    units = script.matrix("interc.term", 3)
+    if "generators" in draft.parts:
+        draft.add(script.file, gas_units={"generator": units[:, 0], "node": units[:, 1], "heat_rate": units[:, 2]})
+    else:
+        links = [
+            f"generator {generator:g} at node {node:g}, {rate:g} per MWh" for generator, node, rate in units[:, :3]
+        ]
+        draft.left_out(script.file, "there is no grid, so the links are left out", links)
+    unused = [name for name, value in script.fields.items() if name not in ("version", "interc.term") and len(value)]
+    draft.left_out(script.file, "one hour at the grid file's own demand is modelled, so these are left out", unused)

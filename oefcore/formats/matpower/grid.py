@@ -1,0 +1,168 @@
+"""MATPOWER grids: .m and .mat files, and PYPOWER dicts."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oefcore.arrays import Floats
+from oefcore.errors import CaseError, Fault
+from oefcore.formats.draft import Draft
+from oefcore.formats.matlab.matfile import is_mat_file, read_mat_fields
+from oefcore.formats.matlab.statements import Script, read_script
+from oefcore.formats.text import decode, read_bytes
+
+_READ = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost"}
+# Labels and stored results: they say nothing of the physics or the costs.
+_DESCRIPTIVE = {
+    "areas",
+    "gentype",
+    "genfuel",
+    "order",
+    "success",
+    "et",
+    "iterations",
+    "f",
+    "x",
+    "bus_geo",
+    "branch_length",
+}
+_PIECEWISE, _POLYNOMIAL = 1, 2
+_ISOLATED, _REFERENCE = 4, 3
+
+
+def read_power_file(path: Path, draft: Draft) -> None:
+    data = read_bytes(path)
+    if is_mat_file(data):
+        add_grid(script_from_dict(read_mat_fields(data, path.name), path.name), draft)
+    else:
+        add_grid(read_script(decode(data, path.name).content, path.name), draft)
+
+
+def script_from_dict(struct: Mapping[str, Any], file: str) -> Script:
+    fields: dict[str, Any] = {}
+    for name, value in struct.items():
+        try:
+            fields[str(name)] = np.array(value, float, ndmin=2)
+            if fields[str(name)].ndim > 2:
+                raise ValueError
+        except (TypeError, ValueError):
+            fields[str(name)] = [[value]]
+    return Script(file, fields)
+
+
+def add_grid(script: Script, draft: Draft) -> None:
+    file = script.file
+    if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in script.fields]:
+        raise CaseError(Fault(file, f"is not a MATPOWER case of version 2: it sets no mpc.{', mpc.'.join(missing)}"))
+    bus, gen = script.matrix("bus", 13, unread=(6, 7, 8, 9, 10)), script.matrix("gen", 10, unread=(1, 2, 5, 6))
+    generators = {
+        "id": np.arange(1, len(gen) + 1),
+        **_columns(gen, bus=0, q_max=3, q_min=4, p_max=8, p_min=9),
+        "in_service": gen[:, 7] > 0,
+    }
+    buses = {
+        **_columns(bus, id=0, p_demand=2, q_demand=3, g_shunt=4, b_shunt=5, v_max=11, v_min=12),
+        "reference": bus[:, 1] == _REFERENCE,
+        "in_service": bus[:, 1] != _ISOLATED,
+    }
+    draft.add(file, base_mva=script.number("baseMVA"), buses=buses, generators=generators, branches=_branches(script))
+    draft.add(file, cost_points=_add_costs(script, generators, draft), dc_lines=_dc_lines(script, draft))
+    cut_off = ~buses["in_service"] & (bus[:, 2] != 0)
+    draft.left_out(file, "the load of isolated buses (type 4) is left out", [f"{n:g}" for n in bus[cut_off, 0]])
+    if gen.shape[1] >= 16:
+        curve = np.nan_to_num(gen[:, 10:16])
+        sloped = (curve[:, 0] != curve[:, 1]) & curve[:, 2:].any(axis=1)
+        draft.left_out(file, "PQ capability curves are left out for generators", generators["id"][sloped])
+    loads = (gen[:, 9] < 0) & (gen[:, 8] == 0) & gen[:, 3:5].any(axis=1) & generators["in_service"]
+    draft.left_out(file, "the fixed power factor is left out for dispatchable loads", generators["id"][loads])
+    others = [
+        name
+        for name, value in script.fields.items()
+        if name not in _READ | _DESCRIPTIVE and not name.endswith("_name") and len(value)
+    ]
+    draft.left_out(file, "fields that are not modelled were left out", others + script.strays)
+
+
+def _columns(table: Floats, **places: int) -> dict[str, Any]:
+    return {name: table[:, place] for name, place in places.items()}
+
+
+def _branches(script: Script) -> dict[str, Any]:
+    branch = script.matrix("branch", 11, unread=(6, 7))
+    low, high = branch[:, 11:13].T if branch.shape[1] >= 13 else np.zeros((2, len(branch)))
+    unset = (low == 0) & (high == 0)
+    return {
+        "id": np.arange(1, len(branch) + 1),
+        **_columns(branch, from_bus=0, to_bus=1, r=2, x=3, b=4, shift=9),
+        "rating": np.where(branch[:, 5] == 0, np.inf, branch[:, 5]),
+        "tap": np.where(branch[:, 8] == 0, 1.0, branch[:, 8]),
+        "angle_min": np.where(unset | (low <= -360), -np.inf, low),
+        "angle_max": np.where(unset | (high >= 360), np.inf, high),
+        "in_service": branch[:, 10] > 0,
+    }
+
+
+def _add_costs(script: Script, generators: dict[str, Any], draft: Draft) -> list[dict[str, Any]]:
+    """Put polynomial costs in `generators`, and return the points of piecewise ones."""
+    table, count = script.matrix("gencost", 4, unread=(1, 2)), len(generators["id"])
+    if not len(table):
+        draft.left_out(script.file, "there is no cost table, so every generator costs nothing")
+        draft.to_fill.append("generators.csv: the costs")
+        return []
+    if len(table) not in (count, 2 * count):
+        raise CaseError(Fault(script.file, f"has {len(table)} rows for {count} generators", field="gencost"))
+    polynomial, points = np.zeros((2 * count, 3)), []
+    for row, (model, values) in enumerate(_cost_rows(table, script.file, "gencost", draft)):
+        element = f"generator {row % count + 1}"
+        if model == _PIECEWISE:
+            points += [
+                {"generator": row % count + 1, "reactive": row >= count, "output": output, "cost": cost}
+                for output, cost in values.reshape(-1, 2).tolist()
+            ]
+        elif values[:-3].any():
+            draft.faults.append(
+                Fault(script.file, "a cost above the second degree is not modelled", element, "gencost")
+            )
+        elif len(values):
+            polynomial[row, -len(values[-3:]) :] = values[-3:]
+    generators.update(_columns(polynomial[:count], cost_quadratic=0, cost_linear=1))
+    generators.update(_columns(polynomial[count:], q_cost_quadratic=0, q_cost_linear=1))
+    generators["cost_fixed"] = polynomial[:count, 2] + polynomial[count:, 2]
+    return points
+
+
+def _cost_rows(table: Floats, file: str, name: str, draft: Draft) -> list[tuple[int, Floats]]:
+    """Each row's model and the values that it counts. Spare columns are padding."""
+    rows = []
+    for number, row in enumerate(table, 1):
+        used = row[3] * (2 if row[0] == _PIECEWISE else 1)
+        if row[0] not in (_PIECEWISE, _POLYNOMIAL) or not 0 <= used <= len(row) - 4 or row[3] % 1:
+            problem = f"model {row[0]:g} with {row[3]:g} terms does not fit the row"
+        else:
+            problem = "" if np.isfinite(row[4 : 4 + int(used)]).all() else "a cost is not finite"
+        if problem:
+            draft.faults.append(Fault(file, problem, f"row {number}", name))
+        rows.append((_POLYNOMIAL, row[:0]) if problem else (int(row[0]), row[4 : 4 + int(used)]))
+    return rows
+
+
+def _dc_lines(script: Script, draft: Draft) -> dict[str, Any]:
+    line, costs = script.matrix("dcline", 17, unread=(3, 4, 5, 6, 7, 8)), script.matrix("dclinecost", 4, unread=(1, 2))
+    if len(costs) not in (0, len(line)):
+        raise CaseError(Fault(script.file, f"has {len(costs)} rows for {len(line)} DC lines", field="dclinecost"))
+    linear = np.zeros(len(line))
+    for row, (model, values) in enumerate(_cost_rows(costs, script.file, "dclinecost", draft)):
+        if model == _PIECEWISE or values[:-2].any() or values[-1:].any():
+            message = "only a cost in proportion to the flow is modelled"
+            draft.faults.append(Fault(script.file, message, f"DC line {row + 1}", "dclinecost"))
+        elif len(values) > 1:
+            linear[row] = values[-2]
+    return {
+        "id": np.arange(1, len(line) + 1),
+        **_columns(line, from_bus=0, to_bus=1, p_min=9, p_max=10, q_from_min=11, q_from_max=12),
+        **_columns(line, q_to_min=13, q_to_max=14, loss_fixed=15, loss_fraction=16),
+        "cost_linear": linear,
+        "in_service": line[:, 2] > 0,
+    }

@@ -1,0 +1,1 @@
+"""The project's own case folders, workbooks, scenario tables and study folders."""

@@ -1,0 +1,1 @@
+"""Systems that are read through the Python package that they belong to."""

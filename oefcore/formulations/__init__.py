@@ -1,0 +1,1 @@
+"""The equations: one short function for each block of docs/model.md. Nothing here solves."""

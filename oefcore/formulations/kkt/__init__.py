@@ -1,0 +1,1 @@
+"""A gas market's optimality (KKT) conditions, and their convex relaxation."""

@@ -1,1 +1,0 @@
-"""One call from end to end, for each kind of problem."""

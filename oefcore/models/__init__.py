@@ -1,1 +1,0 @@
-"""The equations: one short function per block. Nothing here knows a solver."""

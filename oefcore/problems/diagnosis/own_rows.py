@@ -1,0 +1,69 @@
+"""The elements' own bounds and rows, such as ramps and levels: which bind, and which cannot be kept at all."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from oefcore.arrays import Flags, Floats
+from oefcore.conic.builder import Builder, matrix_term
+from oefcore.elements.offer import Injections
+from oefcore.errors import listing
+from oefcore.problems.diagnosis.wording import NEAR, SOME, at_limit, binding_limits
+from oefcore.solvers.choice import Solver
+from oefcore.tables.system import System
+
+
+def own_limits(system: System, offer: Injections, x: Floats, counted: Flags) -> list[str]:
+    """Those on which x lies, among the `counted` variables. Rows through time come first."""
+    found = []
+    for block in offer.constraints:
+        if block.column:
+            binds = (block.matrix @ x + block.offset < NEAR) & (abs(block.matrix) @ counted > 0)
+            found += at_limit(system, block.table, block.column, block.rows[binds])
+    for table, column, rows, at, upper in sorted(offer.bounds, key=lambda bounds: not bounds.upper):
+        binds = x[at] > offer.upper[at] - NEAR if upper else x[at] < offer.lower[at] + NEAR
+        telling = (offer.lower[at] != 0) | (offer.upper[at] != 0)
+        if table == "wells" and not upper:
+            telling &= (offer.lower[at] > 0) & (offer.lower[at] < offer.upper[at])
+        found += at_limit(system, table, column, rows[binds & telling & counted[at]])
+    return found
+
+
+def explain_own_rows(system: System, offer: Injections, solver: Solver) -> str:
+    """Empty unless some element cannot keep its own limits, whatever the network does."""
+    if not offer.constraints:
+        return ""
+    builder, misses = Builder(), []
+    x = builder.variables("own", len(offer.cost), offer.lower, offer.upper)
+    for block in offer.constraints:
+        count = len(block.rows)
+        short, over = (builder.variables("miss", count, 0.0) for _ in range(2))
+        builder.cost(np.append(short, over), 2.0 if block.equal else 1.0)
+        terms: Sequence = [matrix_term(block.matrix, x), (short, 1.0), (over, -1.0)]
+        (builder.zero if block.equal else builder.nonnegative)(block.name, count, terms, block.offset)
+        misses.append((short, over))
+    solution = solver(builder.finish())
+    if not solution.usable or solution.objective < SOME:
+        return ""
+    parts, counted = [], np.zeros(len(x), bool)
+    for block, (short, over) in zip(offer.constraints, misses, strict=True):
+        if (missed := solution.x[short] + solution.x[over] > 1e-3 * solution.objective).any():
+            element, counted = (
+                system.layouts[block.table].element,
+                counted | _of_same_elements(system, offer, block.table, block.rows[missed]),
+            )
+            parts.append(
+                f"{element} {listing(system.names(block.table)[block.rows[missed]])} cannot keep its {block.name}"
+            )
+    return (
+        f"whatever the network does, {'; '.join(parts)}. "
+        f"{binding_limits(own_limits(system, offer, solution.x[x], counted))}"
+    )
+
+
+def _of_same_elements(system: System, offer: Injections, table: str, rows: np.ndarray) -> Flags:
+    flags, count = np.zeros(len(offer.cost), bool), system.count(table)
+    for (own, _), group in offer.groups.items():
+        if own == table:
+            flags[group.columns[np.isin(group.rows % count, rows % count)]] = True
+    return flags

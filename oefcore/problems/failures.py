@@ -1,0 +1,51 @@
+"""Outcomes without an answer. Only a proven infeasibility is diagnosed."""
+
+import numpy as np
+
+from oefcore.clock import StoppedError
+from oefcore.conic.program import Status
+from oefcore.errors import listing
+from oefcore.formulations.coupling import coupled
+from oefcore.formulations.gas.flow_hull import FlowHull
+from oefcore.problems.diagnosis.system import explain_infeasible
+from oefcore.problems.job import Job
+from oefcore.results.outcome import Outcome
+from oefcore.subproblems.dispatch import Dispatcher
+from oefcore.subproblems.recovery.ac import AcAttempt
+
+
+def no_dispatch(job: Job, status: Status, exact: bool, bound: float = -np.inf, network: str = "") -> Outcome:
+    if status is Status.UNBOUNDED:
+        return Outcome(
+            "failed", ["the cost has no lower bound: a generator or well without limits can earn without end"]
+        )
+    if status is not Status.INFEASIBLE:
+        cause = job.clock.reason if status is Status.STOPPED and job.clock.spent else status.value
+        return Outcome("failed", [f"the solver found neither a dispatch nor a proof ({cause})"], bound)
+    try:
+        with job.clock.phase("diagnose"):
+            message = explain_infeasible(
+                job.system, job.grid, job.net, network or job.dispatcher.network, job.solver, exact
+            )
+    except StoppedError:
+        return Outcome("infeasible", [f"the case is infeasible, and {job.clock.reason} before the cause was found"])
+    return Outcome(
+        "infeasible", [message or "the solver proved the case infeasible, but by too little to name an element"]
+    )
+
+
+def no_ac_point(job: Job, attempt: AcAttempt, bound: float) -> Outcome:
+    if attempt.feasible:
+        return Outcome("failed", ["the AC-feasible dispatches found have gas prices beyond the floor or cap"], bound)
+    hull = FlowHull(job.net, job.exact)
+    if box := hull.whole_box():
+        side = coupled(job.net, lambda builder: hull.add(builder, box, job.net.source_money).gas)
+        if Dispatcher(job.grid, "capped", job.solver).solve(side).solution.status is Status.INFEASIBLE:
+            return no_dispatch(job, Status.INFEASIBLE, job.exact, network="capped")
+    message = "no AC-feasible dispatch was found, though none is ruled out"
+    if attempt.mismatch < np.inf:
+        message += f"; the closest missed the AC equations by {attempt.mismatch:.3g} MVA"
+    if len(attempt.loose):
+        names = job.system.names("branches")[job.grid.branches.index[attempt.loose]]
+        message += f", with power absorbed by branch {listing(names)}"
+    return Outcome("failed", [message], bound)

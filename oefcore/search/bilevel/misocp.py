@@ -1,0 +1,128 @@
+"""The paper's method: one mixed-integer cone program, handed whole to the solver, then repaired and re-priced."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from oefcore.arrays import Floats, Indices
+from oefcore.conic.builder import Builder
+from oefcore.conic.program import ConeProgram, Status, extend
+from oefcore.errors import CaseError
+from oefcore.formulations.gas.network import GasNetwork
+from oefcore.formulations.grid.data import Grid
+from oefcore.formulations.grid.equations import add_power
+from oefcore.formulations.kkt.piecewise import Pieces, piecewise_envelopes
+from oefcore.formulations.kkt.relaxation import relaxation_of
+from oefcore.options import FINEST_RESOLUTION
+from oefcore.search import settings
+from oefcore.search.bilevel.incumbent import Incumbent
+from oefcore.search.bilevel.price_fixing import PriceFixing
+from oefcore.search.master import couple
+from oefcore.subproblems.clearing import Clearing
+
+
+@dataclass(frozen=True, eq=False)
+class SingleLevel:
+    program: ConeProgram
+    burns: list[Indices]
+    pieces: Pieces | None
+
+
+def single_level(grid: Grid, network: str, markets: Sequence[GasNetwork], resolution: int | None) -> SingleLevel:
+    """The grid, and each market's primal rows, dual rows, strong duality and envelopes; piecewise with a resolution."""
+    builder = Builder()
+    add_power(builder, grid, network)
+    if not markets:
+        return SingleLevel(builder.finish(), [], None)
+    relaxations = [relaxation_of(net) for net in markets]
+    programs = [item.program(item.whole_box() or item.untouched_box()) for item in relaxations]
+    program, starts = couple(grid, builder.finish(), relaxations, programs)
+    shifted = [(item, item.net.units.node, start) for item, start in zip(relaxations, starts, strict=False)]
+    burns = [v.gas.burn + start for v, _, start in shifted]
+    if resolution is None:
+        return SingleLevel(program, burns, None)
+    bill = np.concatenate([v.bill + start for v, _, start in shifted])
+    price = np.concatenate([v.price[node] + start for v, node, start in shifted])
+    burn = np.concatenate(burns)
+    if not np.isfinite((program.upper - program.lower)[burn]).all():
+        raise CaseError('method="misocp" needs a p_max for every gas-fired unit and electrolyser')
+    builder = Builder()
+    builder.variables("own", len(program.cost))
+    pieces = piecewise_envelopes(builder, bill, price, burn, program.lower, program.upper, resolution)
+    return SingleLevel(extend(program, builder.finish()), burns, pieces)
+
+
+class PaperSearch:
+    """Improves the incumbent, refining the pieces until the gap is met."""
+
+    def __init__(self, fixing: PriceFixing, gap: float, scale: float, resolution: int) -> None:
+        self.fixing, self.incumbent, self.gap, self.scale, self.resolution = (
+            fixing,
+            fixing.incumbent,
+            gap,
+            scale,
+            resolution,
+        )
+        self.bound, self.solves = -np.inf, 0
+        self.seen: list[tuple[float, list[Clearing]]] = []
+
+    @property
+    def tolerance(self) -> float:
+        return self.gap * (abs(self.incumbent.objective) if self.incumbent.answer else self.scale)
+
+    @property
+    def is_open(self) -> bool:
+        return self.bound < self.incumbent.objective - self.tolerance
+
+    def run(self, on_progress: Callable[[], None]) -> None:
+        incumbent, solver, dispatcher = self.incumbent, self.fixing.solver, self.incumbent.dispatcher
+        while self.is_open:
+            model = single_level(
+                dispatcher.grid, dispatcher.network, [market.net for market in incumbent.markets], self.resolution
+            )
+            if self.bound == -np.inf:  # without its binaries it already gives a bound, should time run out
+                root = solver(replace(model.program, integer=np.zeros_like(model.program.integer)))
+                self.bound = root.bound
+                if root.usable and self.is_open:
+                    self._repair([root.x[columns] for columns in model.burns])
+                on_progress()
+            if solver.clock.spent or not self.is_open:
+                return
+            found = solver.integers(model.program, _start(model, incumbent), settings.INTEGER_SHARE * self.tolerance)
+            self.solves += found.iterations
+            if len(found.x) and incumbent.objective > found.objective + settings.INTEGER_SHARE * self.tolerance:
+                self._repair([found.x[columns] for columns in model.burns])
+            # An integer solver's bound has no certificate. Just above a checked answer it is that solver's rounding.
+            if found.bound <= incumbent.objective + max(self.tolerance, settings.INTEGER_ROUNDING * self.scale):
+                self.bound = max(self.bound, min(found.bound, incumbent.objective))
+            on_progress()
+            if found.status is not Status.SOLVED or self.resolution >= FINEST_RESOLUTION:
+                return
+            self.resolution = min(self.resolution + settings.REFINEMENT, FINEST_RESOLUTION)
+
+    def _repair(self, burns: list[Floats]) -> None:
+        """Fix the prices at a relaxed burn, and at smaller ones, since it may overshoot the step whose
+        price it claims.
+        """
+        incumbent, tolerance = self.incumbent, self.tolerance
+        for share in (1.0, *(1 - 2.0**-k for k in range(self.resolution - 1, 0, -2))):
+            clearings = [market.clear(burn * share) for market, burn in zip(incumbent.markets, burns, strict=True)]
+            if all(clearing.pricing.usable for clearing in clearings) and not incumbent.clock.stopped:
+                self.seen.append(self.fixing.descend(np.inf, clearings, tolerance))
+                if self.seen[-1][0] < incumbent.objective - settings.WORTH_KEEPING * tolerance:
+                    self.fixing.on_grid(self.seen[-1][1], tolerance)
+
+
+def _start(model: SingleLevel, incumbent: Incumbent) -> Floats | None:
+    """The binaries of the best answer, completed by one cone solve."""
+    if not incumbent.answer or not model.pieces:
+        return None
+    program, digits = model.program, model.pieces.digits
+    lower, upper = program.lower.copy(), program.upper.copy()
+    burn = np.concatenate([clearing.burn for clearing in incumbent.answer.clearings])
+    lower[digits] = upper[digits] = model.pieces.digits_at(burn)
+    completed = incumbent.dispatcher.solver(
+        replace(program, lower=lower, upper=upper, integer=np.zeros_like(program.integer))
+    )
+    return completed.x if completed.usable else np.where(program.integer, lower, np.nan)

@@ -1,0 +1,109 @@
+"""A part of one market's space, and its relaxation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from oefcore.arrays import Floats, Indices
+from oefcore.conic.builder import Builder
+from oefcore.conic.program import NONNEGATIVE, ZERO, ConeProgram, stack
+from oefcore.formulations.gas.flow_hull import FlowBox, FlowHull
+from oefcore.formulations.kkt.relaxation import Box, Relaxation
+
+
+class Cut(NamedTuple):
+    """payment - values·burn ≥ least, in money."""
+
+    values: Floats
+    least: float
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """With a `hull`, only of the burns that have an exact flow: a second copy of the network that shares the burn."""
+
+    relaxation: Relaxation
+    box: Box
+    cuts: tuple[Cut, ...] = ()
+    hull: FlowHull | None = None
+    flows: FlowBox | None = None
+
+    @cached_property
+    def program(self) -> ConeProgram:
+        program = self._with_cuts(self.relaxation.program(self.box))
+        if not (self.hull and self.flows):
+            return program
+        builder = Builder()
+        copied = self.hull.add(builder, self.flows, 0.0).gas.burn + len(program.cost)
+        columns, values = np.column_stack([self.relaxation.gas.burn, copied]), np.tile([1.0, -1.0], (len(copied), 1))
+        return stack([program, builder.finish()]).with_rows("same burn", ZERO, columns, values, np.zeros(len(copied)))
+
+    def copy_point(self, x: Floats) -> Floats:
+        """The second copy's part of a point of `program`."""
+        return x[len(self.box.lower) :]
+
+    @cached_property
+    def outline(self) -> ConeProgram:
+        """The box and the cuts alone: far weaker, and nearly free."""
+        template = self.relaxation.template
+        rows = {name: getattr(template, name)[:0] for name in ("indices", "data", "offset", "kinds", "blocks")}
+        return self._with_cuts(
+            replace(template, lower=self.box.lower, upper=self.box.upper, indptr=template.indptr[:1], **rows)
+        )
+
+    def _with_cuts(self, program: ConeProgram) -> ConeProgram:
+        if not self.cuts:
+            return program
+        relaxation, money = self.relaxation, self.relaxation.net.money
+        columns = np.tile(np.concatenate([relaxation.payment, relaxation.gas.burn]), (len(self.cuts), 1))
+        values = np.array([[1.0, *(-cut.values / money)] for cut in self.cuts])
+        return program.with_rows(
+            "payment cuts", NONNEGATIVE, columns, values, np.array([-cut.least / money for cut in self.cuts])
+        )
+
+    def within(self, lower: Floats, upper: Floats) -> Region | None:
+        if (lower <= self.box.lower).all() and (upper >= self.box.upper).all():
+            return self
+        box = self.relaxation.box(np.maximum(lower, self.box.lower), np.minimum(upper, self.box.upper))
+        return box and replace(self, box=box).with_flows(self.flows)
+
+    def with_flows(self, flows: FlowBox | None) -> Region | None:
+        if not self.hull:
+            return self
+        if flows:
+            lower, upper, own, copied = (
+                flows.lower.copy(),
+                flows.upper.copy(),
+                self.relaxation.gas.burn,
+                self.hull.columns.gas.burn,
+            )
+            lower[copied] = np.clip(self.box.lower[own], lower[copied], upper[copied])
+            upper[copied] = np.clip(self.box.upper[own], lower[copied], upper[copied])
+            flows = self.hull.box(lower, upper, flows.direction)
+        return flows and replace(self, flows=flows)
+
+    def narrowed(self, column: int, low: float, high: float) -> Region | None:
+        lower, upper = self.box.lower.copy(), self.box.upper.copy()
+        lower[column], upper[column] = low, high
+        return self.within(lower, upper)
+
+    def with_cut(self, cut: Cut) -> Region:
+        """In place of an earlier one from the same search."""
+        return replace(self, cuts=(*(own for own in self.cuts if own.values is not cut.values), cut))
+
+    def open_pairs(self, of_wells: bool = False) -> Indices:
+        """The complementarity pairs that the box has not yet decided: all, or those of the wells' limits."""
+        pairs, box = self.relaxation.pairs, self.box
+        undecided = (box.upper[pairs.dual] > 0) & (box.lower < box.upper)[pairs.primal]
+        if of_wells:
+            undecided &= np.isin(pairs.primal, self.relaxation.gas.supply)
+        return np.flatnonzero(undecided)
+
+
+def whole_region(relaxation: Relaxation, hull: FlowHull | None) -> Region | None:
+    box = relaxation.whole_box()
+    return box and Region(relaxation, box, hull=hull).with_flows(hull.whole_box() if hull else None)

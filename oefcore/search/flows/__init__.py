@@ -1,0 +1,1 @@
+"""The search for the cheapest gas flow, over directions and exact flows."""

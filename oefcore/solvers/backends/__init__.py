@@ -1,0 +1,1 @@
+"""Other people's solvers, one file each."""

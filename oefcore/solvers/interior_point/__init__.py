@@ -1,0 +1,1 @@
+"""Our own two interior-point methods, and their linear algebra."""

@@ -1,0 +1,1 @@
+"""Single programs that the searches solve again and again: a dispatch, a clearing, prices and recovery."""
