@@ -88,3 +88,8 @@ def test_figures_over_time():
     assert median == approx(result.frame("buses", "price").median(axis=1).to_numpy())
     assert plots.plot_storage(result).axes[0].lines[0].get_ydata() == approx(result.batteries.energy)
     assert "period 7" in plots.plot_network(case, result, period=7).axes[0].get_title()
+
+
+def test_a_sweep_plot_does_not_magnify_rounding(small):
+    output = plots.plot_sweep(oefcore.sweep(small, gas_load=[0.8, 0.9, 1])).axes[1]
+    assert output.get_ylim() == approx((199, 201), abs=0.01)

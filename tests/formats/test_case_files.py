@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import oefcore
+from oefcore.cli import main
 from oefcore.elements import LAYOUTS
 from oefcore.formats import text
 from oefcore.graphs import components
@@ -277,3 +278,54 @@ def test_components_match_reachability(edges):
     linked = np.eye(12)
     linked[start, end] = linked[end, start] = 1
     np.testing.assert_array_equal(components(12, start, end), (np.linalg.matrix_power(linked, 12) > 0).argmax(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("file", "row"),
+    [("buses", "Total,,315,115,,,,"), ("gas_nodes", "SUM,,,3000"), ("wells", "Grand total,,0,11300,3.96")],
+)
+def test_a_row_of_totals_is_left_out(folder, small, file, row):
+    with (folder / f"{file}.csv").open("a") as table:
+        table.write(row + "\n")
+    with pytest.warns(oefcore.CaseWarning, match="holds totals"):
+        assert_same_tables(oefcore.load_case(folder), small)
+
+
+def test_an_element_may_be_named_total():
+    case = gas_line(
+        gas_nodes={"id": ["a", "Total"], "demand": 5},
+        pipes=[{"id": "Total", "from_node": "a", "to_node": "Total", "weymouth": 10}],
+        wells={"id": ["Shell", "Total"], "node": "a", "price": 2},
+    )
+    assert (len(case.gas_nodes), len(case.pipes), len(case.wells), case.warnings) == (2, 1, 2, ())
+
+
+@pytest.mark.parametrize(("supply", "cap", "value"), [("2.000", 9, None), (5, "1.000", None), ("2.5", 9, 2.5)])
+def test_numbers_as_text_in_a_workbook(tmp_path, supply, cap, value):
+    book = openpyxl.Workbook()
+    for name, rows in {
+        "case": [["format", 1], ["price_cap", cap]],
+        "gas_nodes": [["id", "pressure_min", "pressure_max", "demand"], ["a", 30, 50, 1]],
+        "wells": [["id", "node", "supply_min", "supply_max", "price"], [1, "a", 0, supply, 2]],
+    }.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "c.xlsx")
+    if value:
+        assert oefcore.load_case(tmp_path / "c.xlsx").wells.supply_max == [value]
+    else:
+        with pytest.raises(oefcore.CaseError, match="ambiguous"):
+            oefcore.load_case(tmp_path / "c.xlsx")
+
+
+@pytest.mark.parametrize("word", ["NaN", "N/A", "null"])
+def test_words_for_an_empty_cell(folder, small, word):
+    edit(folder / "branches.csv", "250,1,0,,", f"250,{word},0,{word},{word}")
+    assert_same_tables(oefcore.load_case(folder), small)
+
+
+def test_the_refusal_to_overwrite_says_how(folder, small):
+    with pytest.raises(oefcore.CaseError, match="overwrite=True"):
+        oefcore.save_case(small, folder)
+    assert main(["convert", "ieee118_gas14", "--out", str(folder), "--overwrite"]) == 0

@@ -188,3 +188,53 @@ def test_mpng_eight_nodes(public_data):
     at_7 = highest - ((to_7 - across) / k[2]) ** 2 - (to_7 / k[4]) ** 2
     at_8 = highest - ((to_8 + across) / k[1]) ** 2 - (to_8 / k[5]) ** 2
     assert min(at_7, at_8) < 463**2
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        [("0 3e6 5e6", "0\xa03e6\xa05e6")],
+        [("mgc.receipt", "% id junction min max nominal dispatchable on price\nmgc.receipt")],
+        [("0 9e6 1", "4e6 4.5e6 1")],
+        [
+            (
+                "mgc.receipt",
+                "%column_names% id junction_id injection_min injection_max injection_nominal "
+                "is_dispatchable offer_price status\n% prices of May\nmgc.receipt",
+            ),
+            ("1 0.1", "0.1 1"),
+            ("1 0.3", "0.3 1"),
+        ],
+        [
+            (
+                "sound_speed = 350",
+                "temperature = 350; mgc.R = 7; mgc.gas_molar_mass = 0.02; mgc.compressibility_factor = 0.8",
+            )
+        ],
+    ],
+)
+def test_matgas_as_gasmodels_reads_it(tmp_path, changes):
+    text = samples.MATGAS
+    for old, new in changes:
+        text = text.replace(old, new)
+    plain, changed = (load_quietly(files(tmp_path, content)) for content in (samples.MATGAS, text))
+    assert_same_tables(changed, plain)
+    assert changed.sound_speed == approx(350)
+
+
+def test_matgas_per_unit_by_either_name(tmp_path):
+    case = load_quietly(files(tmp_path, samples.MATGAS.replace("is_per_unit = 0", "per_unit = true")))
+    assert case.gas_nodes.pressure_max == approx([5e12, 5e12])
+    with pytest.raises(oefcore.CaseError, match="contradicts"):
+        load_quietly(files(tmp_path, samples.MATGAS + "mgc.per_unit = 1;"))
+
+
+def test_the_public_distribution_network_is_feasible(public_data):
+    case = load_quietly(public_data / "gasmodels_examples/distribution_54.m")
+    assert not oefcore.check(case, oefcore.solve(case))
+
+
+def test_an_mpng_station_that_lets_pressure_down(tmp_path):
+    text = samples.MPNG_GAS.replace("comp = []", "comp = [1 2 2 0 0 0 0.8 200 0.2 0 1e-4 0 99 0]")
+    links = load_quietly(files(tmp_path, text, TWO_BUSES)).compressors
+    assert np.r_[links.ratio_min, links.ratio_max, links.fuel_fraction] == approx([0.8, 1, 0])

@@ -160,3 +160,22 @@ def test_data_agree_with_pypower(matpower_data, name):
     assert np.c_[bus.p_demand, bus.q_demand, bus.g_shunt, bus.b_shunt] == approx(theirs["bus"][:, 2:6])
     assert np.c_[line.r, line.x, line.b] == approx(theirs["branch"][:, 2:5], abs=1e-4)
     assert line.tap == approx(np.where(theirs["branch"][:, 8] == 0, 1, theirs["branch"][:, 8]))
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        "mpc.gen(:, [2 3 6 7]) = NaN; mpc.bus(:, 7:11) = NaN; mpc.branch(1, 7:8) = NaN; mpc.gencost(:, 2:3) = NaN;",
+        "mpc.gencost = [1 0 0 3 0 0 0 0 200 2000; 2 0 0 2 30 0 0 0 0 0];",
+        "mpc.branch = [mpc.branch; 3 3 0 0.1 0 0 0 0 0 0 0 -360 360];",
+    ],
+)
+def test_ordinary_oddities_of_matpower_files(tmp_path, extra):
+    assert oefcore.solve(load(tmp_path, extra), network="dc").objective == approx(1000)
+
+
+def test_nan_where_it_matters_is_refused(tmp_path):
+    with pytest.raises(oefcore.CaseError, match="row 2, column 3 is NaN"):
+        load(tmp_path, "mpc.bus(2, 3) = NaN;")
+    with pytest.raises(oefcore.CaseError, match="different costs"):
+        load(tmp_path, "mpc.gencost = [1 0 0 3 0 0 0 5 200 2000; 2 0 0 2 30 0 0 0 0 0];")
