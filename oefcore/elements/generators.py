@@ -7,7 +7,7 @@ import numpy as np
 from oefcore.arrays import Flags, Indices
 from oefcore.elements.kind import Kind, Output
 from oefcore.elements.offer import Offer
-from oefcore.tables.columns import ID, IN_SERVICE, Column, Layout, reference
+from oefcore.tables.columns import ID, IN_SERVICE, Column, Layout, label, reference
 from oefcore.tables.system import Rows
 from oefcore.tables.table import Table
 
@@ -27,6 +27,8 @@ COLUMNS = (
     Column("ramp_up", "MW/h", "fastest rise", inf, optional=True, rule="not negative", format=2),
     Column("ramp_down", "MW/h", "fastest fall", inf, optional=True, rule="not negative", format=2),
     Column("p_initial", "MW", "output before the first period; empty: free", nan, optional=True, fixed=True, format=2),
+    label("carrier", "its technology or fuel, such as wind or coal", format=3),
+    Column("emission", "t/MWh", "emitted for each MWh of output", 0, optional=True, format=3),
 )
 OUTPUTS = Output("p", "MW", "active output"), Output("q", "MVAr", "reactive output")
 

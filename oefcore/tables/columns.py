@@ -1,7 +1,12 @@
 """What a column is: the one description from which parsing, validation and the manual follow."""
 
 from dataclasses import dataclass
+from math import nan
 from typing import Literal
+
+import numpy as np
+
+from oefcore.arrays import Array
 
 MAX_ROWS = 2_000_000
 MAX_MAGNITUDE = 1e15
@@ -13,7 +18,7 @@ class Column:
     unit: str = ""
     meaning: str = ""
     default: float | None = None  # stands in for an empty cell or a missing column; None: a value is needed
-    kind: Literal["id", "number", "flag"] = "number"
+    kind: Literal["id", "number", "flag", "text"] = "number"
     optional: bool = False  # a file may leave the column out
     absent: float | None = None  # stands in for a missing column, where that differs from an empty cell
     rule: Literal["", "positive", "not negative"] = ""
@@ -25,6 +30,16 @@ class Column:
     @property
     def is_limit(self) -> bool:
         return self.name.endswith(("_min", "_max", "rating", "capacity", "ramp_up", "ramp_down"))
+
+    @property
+    def holds_names(self) -> bool:
+        return self.kind in ("id", "text")
+
+    def is_unused(self, values: Array) -> bool:
+        """Whether every cell holds what an empty one stands for."""
+        if self.kind == "text":
+            return bool((values == "").all())
+        return np.array_equal(values, np.full(len(values), self.default), equal_nan=True)
 
 
 @dataclass(frozen=True)
@@ -47,6 +62,11 @@ def reference(name: str, table: str, meaning: str) -> Column:
 
 def flag(name: str, meaning: str, default: bool, *, optional: bool = True, fixed: bool = True) -> Column:
     return Column(name, "", meaning, default, "flag", optional, fixed=fixed)
+
+
+def label(name: str, meaning: str, format: int) -> Column:
+    """A column of free text, whose cells may be empty."""
+    return Column(name, "", meaning, nan, "text", optional=True, fixed=True, format=format)
 
 
 ID = Column("id", meaning="any number or name", kind="id", fixed=True)

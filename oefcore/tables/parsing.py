@@ -8,9 +8,10 @@ import numpy as np
 from oefcore.arrays import Array, Floats
 from oefcore.errors import Fault
 from oefcore.tables.columns import MAX_MAGNITUDE, MAX_ROWS, Column, Layout
-from oefcore.tables.ids import parse_ids
+from oefcore.tables.ids import id_text, parse_ids
 from oefcore.tables.table import Table
 
+_MAX_TEXT_LENGTH = 100
 _FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 # How programs and people write an empty cell. A spreadsheet's #N/A is a failed look-up, and stays an error.
 EMPTY_CELLS = {"", "nan", "n/a", "na", "n.a.", "<na>", "null", "none", "-", "\u2013", "\u2014"}
@@ -48,7 +49,7 @@ def parse_table(raw: dict[str, Any], layout: Layout, file: str, faults: list[Fau
         cells = raw.get(column.name, column.absent)
         if cells is None or np.isscalar(cells):
             cells = np.full(count, np.nan if cells is None else cells)
-        columns[column.name], problems = parse_ids(cells) if column.kind == "id" else _numbers(cells, column)
+        columns[column.name], problems = _parse_column(cells, column)
         keys = columns[layout.key]
         faults.extend(Fault(file, text, element_name(layout, keys, row), column.name) for row, text in problems)
     return Table(columns)
@@ -56,6 +57,25 @@ def parse_table(raw: dict[str, Any], layout: Layout, file: str, faults: list[Fau
 
 def element_name(layout: Layout, keys: Array, row: int) -> str:
     return f"{layout.element} {keys[row]}" if str(keys[row]) else f"row {row + 1}"
+
+
+def _parse_column(cells: Any, column: Column) -> tuple[Array, list[tuple[int, str]]]:
+    """The typed values, and what is wrong with which row."""
+    if column.kind == "id":
+        return parse_ids(cells)
+    if column.kind == "text":
+        return _texts(cells)
+    return _numbers(cells, column)
+
+
+def _texts(cells: Any) -> tuple[Array, list[tuple[int, str]]]:
+    texts = ["" if text.lower() in EMPTY_CELLS else text for text in map(id_text, cells)]
+    problems = [
+        (row, f"must be one printable line of at most {_MAX_TEXT_LENGTH} characters")
+        for row, text in enumerate(texts)
+        if len(text) > _MAX_TEXT_LENGTH or not text.replace("\xa0", " ").isprintable()
+    ]
+    return np.array([text[:_MAX_TEXT_LENGTH] for text in texts], str), problems
 
 
 def _numbers(cells: Any, column: Column) -> tuple[Array, list[tuple[int, str]]]:

@@ -34,7 +34,7 @@ class Sheet:
     lines: list[int]
 
     def number_columns(self) -> list[str]:
-        return [column.name for column in self.layout.columns if column.kind != "id" and column.name in self.columns]
+        return [column.name for column in self.layout.columns if not column.holds_names and column.name in self.columns]
 
 
 def protect(text: str) -> str:
@@ -120,7 +120,7 @@ def sheet_from_rows(
         if name or any(row[place] not in ("", None) for row in body)
     }
     for column in layout.columns:
-        if column.kind == "id":
+        if column.holds_names and column.name in columns:
             columns[column.name] = [unprotect(cell) for cell in columns[column.name]]
     return Sheet(file, layout, separator, columns, lines)
 

@@ -128,9 +128,7 @@ def _columns_in_use(table: Table, layout: Layout) -> dict[str, Any]:
     return {
         column.name: table[column.name]
         for column in layout.columns
-        if not column.optional
-        or column.name == "weymouth"
-        or not np.array_equal(table[column.name], np.full(len(table), column.default), equal_nan=True)
+        if not column.optional or column.name == "weymouth" or not column.is_unused(table[column.name])
     }
 
 
