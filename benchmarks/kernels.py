@@ -17,7 +17,7 @@ from oefcore.conic.builder import Builder
 from oefcore.conic.program import NONNEGATIVE, ConeProgram
 from oefcore.formulations.gas.network import gas_network_of
 from oefcore.formulations.grid.data import grid_of
-from oefcore.formulations.grid.equations import add_power
+from oefcore.formulations.grid.models import SOC, add_power
 from oefcore.formulations.kkt.relaxation import SteadyRelaxation
 
 
@@ -55,7 +55,7 @@ def numba(report: Report) -> None:
     """the numba kernels, against numpy and scipy"""
     warm_oefcore()
     case, builder = oefcore.load_case(LARGE), Builder()
-    add_power(builder, grid_of(system_of(case)), "soc")
+    add_power(builder, grid_of(system_of(case)), SOC)
     (rows, columns, values), shape = builder.triplets(), (builder.row_count, builder.column_count)
     relaxation = SteadyRelaxation(gas_network_of(system_of(case)).markets()[0])
     template, box = relaxation.template, relaxation.whole_box()

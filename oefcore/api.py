@@ -221,4 +221,6 @@ def build(
     if pricing == "joint":
         return Program(job.dispatcher.assemble(joint_side(net))[0].finish())
     markets = [market for market in net.markets() if len(market.units.row)]
-    return Program(single_level(job.grid, network, markets, resolution if method == "misocp" else None).program)
+    return Program(
+        single_level(job.grid, job.dispatcher.network, markets, resolution if method == "misocp" else None).program
+    )

@@ -12,8 +12,10 @@ from oefcore.elements.offer import Injections
 from oefcore.elements.pipes import weymouth_constants
 from oefcore.formulations.gas.equations import DROP_SIZE, GasColumns
 from oefcore.formulations.gas.network import GasNetwork
+from oefcore.formulations.grid.columns import PowerColumns
 from oefcore.formulations.grid.data import Grid
-from oefcore.formulations.grid.equations import PowerColumns, branch_products, cut_limits, evaluate, lifted_cuts
+from oefcore.formulations.grid.equations import cut_limits, lifted_cuts
+from oefcore.formulations.grid.point import branch_products, evaluate
 from oefcore.tables.system import System
 
 _DEGREE = np.pi / 180
@@ -55,14 +57,14 @@ def _offer_bounds(program: ConeProgram, offer: Injections, columns: Indices) -> 
 def power_stakes(program: ConeProgram, grid: Grid, v: PowerColumns, x: Floats) -> Iterator[Stake]:
     offer, branches = grid.injections, grid.branches
     columns = v.injection.copy()
-    if not len(v.u):
+    if not v.has_voltages:
         columns[np.setdiff1d(offer.feeds["reactive"][1], offer.feeds["active"][1])] = -1
     yield from _offer_bounds(program, offer, columns)
     for block in offer.constraints:
         if block.column:
             rows, of = v.rows[f"{block.table} {block.name}"]
             yield Stake(block.table, block.column, block.rows[of], rows, block.rate[of])
-    if len(v.u):
+    if v.has_voltages:
         live = ~grid.is_dead
         for column, u, sign in (("v_min", grid.u_min, 2.0), ("v_max", grid.u_max, -2.0)):
             yield Stake("buses", column, grid.buses.index[live], _bound(program, v.u[live]), sign * np.sqrt(u[live]))

@@ -9,7 +9,6 @@ import numpy as np
 
 from oefcore.clock import StoppedError
 from oefcore.formulations.coupling import no_gas
-from oefcore.formulations.gas.equations import GasFlow
 from oefcore.formulations.gas.flow_hull import FlowHull
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.problems.diagnosis.prices import explain_price_limits
@@ -199,7 +198,7 @@ class BiLevel:
 def _by_market(joint: LeastCost, clearings: Sequence[Clearing]) -> list[Delivery]:
     assert joint.dispatch
     whole, parts = (
-        GasFlow.read(joint.dispatch.gas[0], joint.dispatch.solution.x),
+        joint.dispatch.joint_flow,
         {int(part.nodes.place[0]): part for part in joint.net.markets()},
     )
     return [Delivery(part := parts[int(item.market.net.nodes.place[0])], whole.within(part)) for item in clearings]

@@ -7,14 +7,16 @@ from oefcore.conic.program import Status
 from oefcore.errors import listing
 from oefcore.formulations.coupling import coupled
 from oefcore.formulations.gas.flow_hull import FlowHull
+from oefcore.formulations.grid.models import RELAXED_WITH_CURRENT_LIMITS, NetworkModel
 from oefcore.problems.diagnosis.system import explain_infeasible
 from oefcore.problems.job import Job
 from oefcore.results.outcome import Outcome
-from oefcore.subproblems.dispatch import Dispatcher
 from oefcore.subproblems.recovery.ac import AcAttempt
 
 
-def no_dispatch(job: Job, status: Status, exact: bool, bound: float = -np.inf, network: str = "") -> Outcome:
+def no_dispatch(
+    job: Job, status: Status, exact: bool, bound: float = -np.inf, network: NetworkModel | None = None
+) -> Outcome:
     if status is Status.UNBOUNDED:
         return Outcome(
             "failed", ["the cost has no lower bound: a generator or well without limits can earn without end"]
@@ -40,8 +42,8 @@ def no_ac_point(job: Job, attempt: AcAttempt, bound: float) -> Outcome:
     hull = FlowHull(job.net, job.exact)
     if box := hull.whole_box():
         side = coupled(job.net, lambda builder: hull.add(builder, box, job.net.source_money).gas)
-        if Dispatcher(job.grid, "capped", job.solver).solve(side).solution.status is Status.INFEASIBLE:
-            return no_dispatch(job, Status.INFEASIBLE, job.exact, network="capped")
+        if job.dispatcher.on(RELAXED_WITH_CURRENT_LIMITS).solve(side).solution.status is Status.INFEASIBLE:
+            return no_dispatch(job, Status.INFEASIBLE, job.exact, network=RELAXED_WITH_CURRENT_LIMITS)
     message = "no AC-feasible dispatch was found, though none is ruled out"
     if attempt.mismatch < np.inf:
         message += f"; the closest missed the AC equations by {attempt.mismatch:.3g} MVA"

@@ -8,6 +8,7 @@ import numpy as np
 from oefcore.errors import listing
 from oefcore.formulations.gas.network import GasNetwork, gas_network_of
 from oefcore.formulations.grid.data import grid_of
+from oefcore.formulations.grid.models import cone_model
 from oefcore.formulations.limits import gas_stakes, power_stakes
 from oefcore.options import Options
 from oefcore.results.outcome import GridOutcome, MarketOutcome
@@ -29,7 +30,7 @@ class Job:
     def __init__(self, system: System, options: Options, solver: Solver, log: SearchLog) -> None:
         self.system, self.options, self.solver, self.clock, self.log = system, options, solver, solver.clock, log
         self.grid, self.net, self.exact = grid_of(system), gas_network_of(system), options.gas == "exact"
-        self.dispatcher = Dispatcher(self.grid, "relaxed" if options.network == "ac" else options.network, solver)
+        self.dispatcher = Dispatcher(self.grid, cone_model(options.network), solver)
         self.remarks: list[str] = []
 
     @cached_property
@@ -53,7 +54,7 @@ class Job:
         self.face = face_of(program, dispatch.solution)
         stakes = [*power_stakes(program, self.grid, dispatch.power, x)]
         if gas and gas.node_count:
-            stakes += gas_stakes(program, self.system, gas, dispatch.gas[0], x)
+            stakes += gas_stakes(program, self.system, gas, dispatch.joint_gas, x)
         prices = bus_prices(self.face, self.grid, dispatch.power, dispatch.injections)
         return GridOutcome(self.grid, dispatch, prices, limit_prices(self.face, stakes))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from oefcore.clock import StoppedError
 from oefcore.formulations.coupling import GasSide, coupled
-from oefcore.formulations.gas.equations import GasFlow, add_exact_gas
+from oefcore.formulations.gas.equations import add_exact_gas
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.gas.stalled_pipes import with_stalled_pipes
 from oefcore.problems.failures import no_ac_point, no_dispatch
@@ -16,11 +16,11 @@ from oefcore.results.outcome import MarketOutcome, Outcome
 from oefcore.search.flows.orientation import market_choice
 from oefcore.subproblems.clearing import Clearing, Market
 from oefcore.subproblems.dispatch import Dispatch, joint_side
+from oefcore.subproblems.lazy_rows.protocol import SMALL_GRID
 from oefcore.subproblems.prices import marginal_costs
 from oefcore.subproblems.recovery.ac import local_ac, recover_ac
 from oefcore.subproblems.recovery.compression import liftable
 from oefcore.subproblems.recovery.gas import Delivery, recover_gas
-from oefcore.subproblems.screening import SMALL_GRID
 
 UNCLEARED = "a gas market could not be cleared at the joint dispatch: numerical trouble"
 
@@ -49,7 +49,7 @@ def exact_at_root(job: Job) -> Outcome | None:
 def _side(job: Job, net: GasNetwork, start: Dispatch | None) -> GasSide:
     if not (job.exact and net.node_count):
         return joint_side(net)
-    flow = GasFlow.read(start.gas[0], start.solution.x) if start else None
+    flow = start.joint_flow if start else None
     return coupled(net, lambda builder: add_exact_gas(builder, net, net.source_money, flow))
 
 
@@ -90,7 +90,7 @@ def ac_least_cost(job: Job) -> LeastCost | Outcome:
 
 
 def _with_clearings(job: Job, net: GasNetwork, dispatch: Dispatch, bound: float) -> Outcome:
-    whole = GasFlow.read(dispatch.gas[0], dispatch.solution.x)
+    whole = dispatch.joint_flow
 
     def cleared(part: GasNetwork) -> MarketOutcome:
         # On a step the joint duals lie between two prices, so the market says what is paid.
@@ -113,10 +113,10 @@ def _with_clearings(job: Job, net: GasNetwork, dispatch: Dispatch, bound: float)
 def _with_multipliers(job: Job, net: GasNetwork, dispatch: Dispatch, bound: float) -> Outcome:
     with job.clock.phase("recover"):
         power = job.priced_grid(dispatch, net)
-        prices = marginal_costs(job.face, dispatch.gas[0].balance) / net.node_money
-        whole = GasFlow.read(dispatch.gas[0], dispatch.solution.x)
+        prices = marginal_costs(job.face, dispatch.joint_gas.balance) / net.node_money
+        whole = dispatch.joint_flow
         trading = net.units.node[np.isinf(prices[net.units.node])]  # no more can be had there, yet what is has a price
-        prices[trading] = (dispatch.solution.duals[dispatch.gas[0].balance] / net.node_money)[trading]
+        prices[trading] = (dispatch.solution.duals[dispatch.joint_gas.balance] / net.node_money)[trading]
         deliveries = job.clock.map(lambda part: job.tidied(Delivery(part, whole.within(part))), net.markets())
     markets = [MarketOutcome(item.net, prices[item.net.nodes.place], item.flow, item, []) for item in deliveries]
     return Outcome("", job.remarks, bound, power, markets)

@@ -11,7 +11,7 @@ from oefcore.elements.kind import Values
 from oefcore.elements.offer import Injections
 from oefcore.elements.pipes import weymouth_constants
 from oefcore.formulations.gas.equations import cost_of
-from oefcore.formulations.grid.equations import branch_flows, branch_loading, fitted_angles, series_angles
+from oefcore.formulations.grid.point import branch_flows, branch_loading, fitted_angles, series_angles
 from oefcore.results.columns import ELEMENT_TABLES
 from oefcore.results.outcome import GridOutcome, MarketOutcome, Outcome
 from oefcore.subproblems.prices import LimitPrices
@@ -66,12 +66,12 @@ def _fill_elements(tables: Columns, system: System, offer: Injections, x: Floats
 def _fill_power(tables: Columns, system: System, outcome: GridOutcome, exact_angles: bool) -> None:
     grid, x, v = outcome.grid, outcome.dispatch.solution.x, outcome.dispatch.power
     injections, feeds = outcome.dispatch.injections, grid.injections.feeds
-    if not len(v.u):
+    if not v.has_voltages:
         injections[np.setdiff1d(feeds["reactive"][1], feeds["active"][1])] = 0.0
     _fill_elements(tables, system, grid.injections, injections, "dispatch")
     # The angles in the soc model's own loop rows take every voltage for 1 pu.
     angle = x[v.theta] if exact_angles else fitted_angles(grid, series_angles(grid, v, x))
-    voltage = (np.sqrt(x[v.u]) if len(v.u) else 1.0) * ~grid.is_dead
+    voltage = (np.sqrt(x[v.u]) if v.has_voltages else 1.0) * ~grid.is_dead
     _put(tables["buses"], grid.buses.index, voltage=voltage, angle=np.degrees(angle), price=outcome.prices)
     flows = dict(
         zip(("p_from", "q_from", "p_to", "q_to"), np.multiply(branch_flows(grid, v, x), grid.base), strict=True)

@@ -12,8 +12,9 @@ from oefcore.conic.builder import Builder, matrix_term
 from oefcore.conic.certificate import box_minima
 from oefcore.conic.program import ZERO, ConeProgram, Solution, stack
 from oefcore.formulations.coupling import GasSide
+from oefcore.formulations.grid.columns import PowerColumns
 from oefcore.formulations.grid.data import Grid
-from oefcore.formulations.grid.equations import PowerColumns, add_dispatch, periods_of
+from oefcore.formulations.grid.injections import add_dispatch
 from oefcore.formulations.kkt.relaxation import Relaxation
 from oefcore.subproblems.dispatch import Dispatch
 
@@ -37,7 +38,7 @@ class Master:
         program, solution, v, grid = dispatch.program, dispatch.solution, dispatch.power, self.grid
         duals, count = np.zeros(len(program.offset)), len(grid.buses.system.hours)
         duals[v.network_rows] = solution.duals[v.network_rows]
-        by_column, by_row = periods_of(program, grid, v)
+        by_column, by_row = v.periods_in(program)
         weights, kept = program.matrix.T @ duals, np.flatnonzero(self._kept)
         slopes, period = weights[v.injection[kept]], grid.injections.period[kept]
         weights[v.injection[kept]] = 0.0

@@ -9,8 +9,8 @@ from scipy import sparse
 from oefcore.arrays import Floats, Indices, joined
 from oefcore.conic.program import ConeProgram, Solution
 from oefcore.conic.sensitivity import DualFace
+from oefcore.formulations.grid.columns import PowerColumns
 from oefcore.formulations.grid.data import Grid
-from oefcore.formulations.grid.equations import PowerColumns
 from oefcore.formulations.limits import Stake
 from oefcore.solvers.backends import clarabel
 

@@ -6,8 +6,9 @@ from oefcore.arrays import Floats, Indices
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import ConeProgram
 from oefcore.formulations.gas.equations import GasColumns
+from oefcore.formulations.grid.columns import PowerColumns
 from oefcore.formulations.grid.data import Grid
-from oefcore.formulations.grid.equations import PowerColumns, fitted_angles, series_angles
+from oefcore.formulations.grid.point import fitted_angles, series_angles
 from oefcore.solvers.base import Guess
 
 
@@ -20,19 +21,28 @@ def start_at(builder: Builder, grid: Grid, v: PowerColumns, old: PowerColumns, x
 
 def guess_from(program: ConeProgram, v: PowerColumns, before: ConeProgram, old: PowerColumns, known: Floats) -> Guess:
     """The program's start, with the duals `known` from `before` wherever it has the same rows."""
-    duals, new_blocks, old_blocks = np.zeros(len(program.offset)), _grid_blocks(program, v), _grid_blocks(before, old)
-    for name, (rows, of) in v.rows.items():  # of these, each solve has its own choice
-        old_rows, old_of = old.rows[name]
-        here, there = (
-            blocks.pop(int(own[0])) if len(own) else None
-            for blocks, own in ((new_blocks, rows), (old_blocks, old_rows))
-        )
-        if here is not None and there is not None:
+    duals = np.zeros(len(program.offset))
+    new_blocks = _grid_blocks(program, v)
+    old_blocks = _grid_blocks(before, old)
+    for name in v.rows.keys() | old.rows.keys():  # lazy rows, of which each solve has its own choice
+        here, of = _take_block(new_blocks, v, name)
+        there, old_of = _take_block(old_blocks, old, name)
+        if len(of) and len(old_of):
             _, new_places, old_places = np.intersect1d(of, old_of, return_indices=True)
             duals[here[new_places]] = known[there[old_places]]
-    for here, there in zip(new_blocks.values(), old_blocks.values(), strict=True):
-        duals[here] = known[there]
+    for here, there in zip(new_blocks.values(), old_blocks.values(), strict=False):
+        if here.shape == there.shape:
+            duals[here] = known[there]
     return Guess(np.clip(np.nan_to_num(program.start), program.lower, program.upper), duals)
+
+
+def _take_block(blocks: dict[int, Indices], v: PowerColumns, name: str) -> tuple[Indices, Indices]:
+    """Remove the named block. Returns its rows, and whose they are."""
+    nothing = np.empty(0, int)
+    rows, of = v.rows.get(name, (nothing, nothing))
+    if not len(rows) or int(rows[0]) not in blocks:
+        return nothing, nothing
+    return blocks.pop(int(rows[0])), of
 
 
 def carry_burn_duals(duals: Floats, gas: list[GasColumns], known: Floats, old: list[GasColumns], trades: int) -> None:

@@ -9,10 +9,10 @@ from scipy import sparse
 from oefcore.arrays import Flags, Floats, Indices
 from oefcore.conic.program import Solution
 from oefcore.formulations.coupling import no_gas
-from oefcore.formulations.gas.equations import GasFlow
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.grid.data import Grid
-from oefcore.formulations.grid.equations import branch_angles, branch_loading
+from oefcore.formulations.grid.models import NetworkModel
+from oefcore.formulations.grid.point import branch_angles, branch_loading
 from oefcore.problems.diagnosis.gas import gas_limits
 from oefcore.problems.diagnosis.own_rows import own_limits
 from oefcore.problems.diagnosis.wording import NEAR, SOME, at_limit, binding_limits, list_amounts
@@ -25,7 +25,7 @@ from oefcore.tables.system import System
 
 
 def free_gas_dispatch(
-    grid: Grid, network: str, solver: Solver, net: GasNetwork | None, exact: bool
+    grid: Grid, network: NetworkModel, solver: Solver, net: GasNetwork | None, exact: bool
 ) -> tuple[Dispatch | None, GasNetwork | None]:
     """The grid's least cost where gas costs nothing, over all directions, and the network as directed."""
     dispatcher = Dispatcher(grid, network, solver)
@@ -43,7 +43,9 @@ def free_gas_dispatch(
     return None, net
 
 
-def explain_power(system: System, grid: Grid, network: str, solver: Solver, net: GasNetwork | None, exact: bool) -> str:
+def explain_power(
+    system: System, grid: Grid, network: NetworkModel, solver: Solver, net: GasNetwork | None, exact: bool
+) -> str:
     elastic, own = _with_elastic_buses(grid), len(grid.injections.cost)
     dispatch, net = free_gas_dispatch(elastic, network, solver, net, exact)
     if not dispatch:
@@ -67,14 +69,14 @@ def explain_power(system: System, grid: Grid, network: str, solver: Solver, net:
     limits = _power_limits(system, grid, dispatch, troubled)
     if net:
         flow, within = (
-            GasFlow.read(dispatch.gas[0], dispatch.solution.x),
+            dispatch.joint_flow,
             troubled[system.period_of("gas_nodes")[net.nodes.row]],
         )
         limits = gas_limits(system, net, flow, within) + limits
     return f"{'power system, for want of gas' if net else 'power system'}: {'; '.join(parts)}. {binding_limits(limits)}"
 
 
-def _explain_branches(system: System, elastic: Grid, network: str, solver: Solver) -> str:
+def _explain_branches(system: System, elastic: Grid, network: NetworkModel, solver: Solver) -> str:
     """No injections help, so the branches' own limits conflict. Bisection finds one whose limits are in the way."""
 
     def solve_lifting(count: int) -> Solution:
@@ -147,7 +149,7 @@ def _with_elastic_buses(grid: Grid) -> Grid:
 def _power_limits(system: System, grid: Grid, dispatch: Dispatch, troubled: Flags) -> list[str]:
     """In the troubled periods; and those of stores in any, since they reach across time."""
     x, v, offer, branches, buses = dispatch.solution.x, dispatch.power, grid.injections, grid.branches, grid.buses
-    angle, found = branch_angles(grid, v, x, exact=not len(v.u)), []
+    angle, found = branch_angles(grid, v, x), []
     for field, binds in (
         ("rating", branch_loading(grid, v, x) > 1 - NEAR),
         ("angle_min", angle < grid.angle_min + NEAR),
@@ -157,10 +159,10 @@ def _power_limits(system: System, grid: Grid, dispatch: Dispatch, troubled: Flag
     counted = troubled[offer.period]
     for block in offer.constraints:
         counted[block.matrix.indices] |= block.equal
-    if not len(v.u):
+    if not v.has_voltages:
         counted[np.setdiff1d(offer.feeds["reactive"][1], offer.feeds["active"][1])] = False
     found += own_limits(system, offer, dispatch.injections[: len(counted)], counted)
-    if len(v.u):
+    if v.has_voltages:
         for field, binds in (("v_min", x[v.u] < grid.u_min + NEAR), ("v_max", x[v.u] > grid.u_max - NEAR)):
             found += at_limit(system, "buses", field, buses.index[binds & troubled[buses.period]])
     return found

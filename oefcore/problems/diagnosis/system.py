@@ -4,6 +4,7 @@ import numpy as np
 
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.grid.data import Grid
+from oefcore.formulations.grid.models import RELAXED, SOC, NetworkModel
 from oefcore.problems.diagnosis.gas import explain_gas
 from oefcore.problems.diagnosis.own_rows import explain_own_rows
 from oefcore.problems.diagnosis.power import explain_power, free_gas_dispatch
@@ -34,10 +35,12 @@ def cut_off_load(system: System, grid: Grid | None, net: GasNetwork) -> str:
     return "; ".join(found)
 
 
-def explain_infeasible(system: System, grid: Grid, net: GasNetwork, network: str, solver: Solver, exact: bool) -> str:
+def explain_infeasible(
+    system: System, grid: Grid, net: GasNetwork, network: NetworkModel, solver: Solver, exact: bool
+) -> str:
     if message := explain_gas(system, net, solver, exact) or explain_own_rows(system, grid.injections, solver):
         return message
-    if network == "soc" and free_gas_dispatch(grid, "relaxed", solver, net, exact)[0]:
+    if network is SOC and free_gas_dispatch(grid, RELAXED, solver, net, exact)[0]:
         return (
             "the soc model has no solution, but the relaxed one has: "
             'the loop approximation is the likely cause. Try network="ac"'

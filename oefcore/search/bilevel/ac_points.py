@@ -10,8 +10,8 @@ from oefcore.search import settings
 from oefcore.search.bilevel.incumbent import Answer
 from oefcore.search.bilevel.price_fixing import PriceFixing, fixed_prices
 from oefcore.subproblems.clearing import Clearing, kept_prices
+from oefcore.subproblems.lazy_rows.protocol import SMALL_GRID
 from oefcore.subproblems.recovery.ac import AcAttempt, local_ac, recover_ac
-from oefcore.subproblems.screening import SMALL_GRID
 
 
 class AcSearch:

@@ -11,7 +11,7 @@ from oefcore.conic.program import ConeProgram, Status, extend
 from oefcore.errors import CaseError
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.grid.data import Grid
-from oefcore.formulations.grid.equations import add_power
+from oefcore.formulations.grid.models import NetworkModel, add_power
 from oefcore.formulations.kkt.piecewise import Pieces, piecewise_envelopes
 from oefcore.formulations.kkt.relaxation import relaxation_of
 from oefcore.options import FINEST_RESOLUTION
@@ -29,7 +29,9 @@ class SingleLevel:
     pieces: Pieces | None
 
 
-def single_level(grid: Grid, network: str, markets: Sequence[GasNetwork], resolution: int | None) -> SingleLevel:
+def single_level(
+    grid: Grid, network: NetworkModel, markets: Sequence[GasNetwork], resolution: int | None
+) -> SingleLevel:
     """The grid, and each market's primal rows, dual rows, strong duality and envelopes; piecewise with a resolution."""
     builder = Builder()
     add_power(builder, grid, network)

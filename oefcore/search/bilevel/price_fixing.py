@@ -162,7 +162,7 @@ class PriceFixing:
         return clearings, None, -np.inf
 
     def step(self, clearings: list[Clearing], rigid: bool) -> tuple[float, list[Clearing], Solution]:
-        start = self.incumbent.dispatcher.start
+        start = self.incumbent.dispatcher.last
         solution = self.solver(self.master.with_gas(self.side(clearings, rigid), start.injections if start else None))
         if not solution.usable:
             return np.inf, [], solution

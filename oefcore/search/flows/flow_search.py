@@ -87,7 +87,9 @@ class WithGrid(Alone):
 
     def real(self, net: GasNetwork, add: AddGas) -> Found | None:
         dispatch = self.dispatch(net, add)
-        return Found(net, dispatch.program, dispatch.solution, dispatch.gas[0], dispatch) if dispatch.is_sound else None
+        return (
+            Found(net, dispatch.program, dispatch.solution, dispatch.joint_gas, dispatch) if dispatch.is_sound else None
+        )
 
     def confirm(self, net: GasNetwork, add: AddGas) -> float:
         return self.dispatch(net, add).solution.bound

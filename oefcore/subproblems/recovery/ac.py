@@ -9,8 +9,11 @@ from oefcore.clock import StoppedError
 from oefcore.conic.builder import Builder
 from oefcore.formulations.coupling import GasSide
 from oefcore.formulations.grid.ac_physics import BranchData, branch_powers, outflows
+from oefcore.formulations.grid.columns import PowerColumns
 from oefcore.formulations.grid.data import Grid
-from oefcore.formulations.grid.equations import ALL, PowerColumns, angle_across, end_flows, evaluate, series_product
+from oefcore.formulations.grid.equations import ALL, angle_across, end_flows, series_product
+from oefcore.formulations.grid.models import AC, CONVEX_PART_OF_AC
+from oefcore.formulations.grid.point import evaluate
 from oefcore.subproblems.dispatch import Dispatch, Dispatcher
 
 MISMATCH_MVA = 5e-3
@@ -27,9 +30,7 @@ class AcAttempt(NamedTuple):
 
 def local_ac(relaxed: Dispatcher, start: Dispatch | None, gas_side: GasSide) -> Dispatch | None:
     """Without a `start`, from flat voltages."""
-    dispatcher = Dispatcher(relaxed.grid, "ac", relaxed.solver, relaxed.watched if start else None)
-    dispatcher.start = start
-    dispatch = dispatcher.solve(gas_side)
+    dispatch = relaxed.on(AC, start).solve(gas_side)
     return dispatch if dispatch.is_sound and ac_mismatch(relaxed.grid, dispatch) < MISMATCH_MVA else None
 
 
@@ -45,7 +46,7 @@ def recover_ac(relaxed: Dispatcher, start: Dispatch, gas_side: GasSide, cone_sid
 
 def _tighten_cones(relaxed: Dispatcher, start: Dispatch, gas_side: GasSide) -> AcAttempt:
     grid = relaxed.grid
-    dispatcher = Dispatcher(grid, "open", relaxed.solver, relaxed.watched)
+    dispatcher = relaxed.on(CONVEX_PART_OF_AC, start)
     price = max(
         float(np.median(np.abs(start.solution.duals[start.power.p_balance]))), 0.01 * typical(grid.injections.cost)
     )
@@ -70,7 +71,7 @@ def _tighten_cones(relaxed: Dispatcher, start: Dispatch, gas_side: GasSide) -> A
                 break
             slip_price = max(10 * slip_price, 30 * price)
             continue
-        point, within_limits = trial, dispatcher.watch(trial)
+        point, within_limits = trial, dispatcher.review(trial)
         cost, mismatch = own_cost(point.solution.x), ac_mismatch(grid, point)
         least_mismatch = min(least_mismatch, mismatch)
         if mismatch < MISMATCH_MVA and within_limits and point.is_sound:
