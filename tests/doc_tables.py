@@ -37,7 +37,7 @@ def case_tables():
 
 def result_tables():
     def row(output):
-        return f"`{output.name}`", output.unit, output.meaning + " (only over periods)" * (output.format > 1)
+        return f"`{output.name}`", output.unit, output.meaning + " (only over periods)" * (output.format == 2)
 
     return "".join(
         section(name, ("Column", "Unit", "Meaning"), map(row, kind.outputs))

@@ -31,6 +31,7 @@ PERIODS = Layout(
         Column("gas_load", "", "factor on all gas demand", nan, optional=True),
     ),
 )
+PERIODS_FORMAT = 2
 NO_PERIODS = Table({"id": np.empty(0, np.int64), "hours": np.empty(0)})
 _MOST_ROWS = 10 * MAX_ROWS  # of one table over all periods
 
@@ -47,6 +48,12 @@ class Key(NamedTuple):
         table, _, rest = text.partition(".")
         element, _, column = rest.rpartition(".")
         return cls(table, element, column)
+
+
+def column_of(heading: str) -> Column | None:
+    """What a heading of the periods table stands for: one of its own columns, or a column of elements."""
+    key = Key.of(heading)
+    return LAYOUTS[key.table].column(key.column) if key.table in LAYOUTS else PERIODS.column(heading)
 
 
 def parse_periods(source: Any, file: str, faults: list[Fault], notes: list[str]) -> Table | None:

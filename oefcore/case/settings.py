@@ -19,6 +19,8 @@ SETTINGS: dict[str, float | str | None] = {
     "sound_speed": None,
     "kg_per_gas_unit": None,
 }
+# The first folder format of each later setting. Such a setting is None by default, so that only its use writes it.
+SETTING_FORMATS: dict[str, int] = {}
 
 
 def parse_settings(given: Mapping[str, Any], file: str, faults: list[Fault]) -> dict[str, Any]:

@@ -30,7 +30,7 @@ class Output(NamedTuple):
     meaning: str
     idle: float = 0.0  # its value out of service
     added_later: bool = False  # folders of the first release lack it
-    format: int = 1  # 2: only over periods
+    format: int = 1  # 2: only over periods; 3: only in a result that fills it
 
 
 class Inspector(Protocol):

@@ -1,5 +1,7 @@
 """The tables of a result and their columns, less the `period` that leads them over time."""
 
+from collections.abc import Collection
+
 from oefcore.elements import KINDS
 
 COSTS = (
@@ -21,3 +23,14 @@ COLUMNS = {
     "periods": ("period", "hours", *COSTS),
     "history": ("seconds", "objective", "bound"),
 }
+TABLE_FORMATS = {**dict.fromkeys(COLUMNS, 1), **{name: KINDS[name].format for name in ELEMENT_TABLES}, "periods": 2}
+# By table, the columns that only some results have, each with the first folder format that has it.
+OPTIONAL_COLUMNS: dict[str, dict[str, int]] = {
+    name: {output.name: output.format for output in KINDS[name].outputs if output.format > 1} for name in ELEMENT_TABLES
+}
+
+
+def steady_columns(table: str, filled: Collection[str]) -> list[str]:
+    """The columns of a result without periods, given those that the solve filled."""
+    optional = OPTIONAL_COLUMNS.get(table, {})
+    return [*COLUMNS[table], *(name for name, format in optional.items() if format > 2 and name in filled)]

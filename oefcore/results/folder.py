@@ -13,11 +13,11 @@ import numpy as np
 from oefcore.elements import KINDS
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.own.figure_marks import remove_figures
-from oefcore.formats.own.folder import FORMATS, check_format
+from oefcore.formats.own.folder import check_format
 from oefcore.formats.own.sheets import unprotect
 from oefcore.formats.own.writer import check_writable, csv_text, write_folder
 from oefcore.formats.text import read_text, user_path
-from oefcore.results.columns import COLUMNS
+from oefcore.results.columns import COLUMNS, OPTIONAL_COLUMNS, TABLE_FORMATS
 from oefcore.tables.ids import parse_ids
 from oefcore.tables.table import Table
 
@@ -34,12 +34,13 @@ _FIRST_FILES = (
 _TEXT_COLUMNS = ("table", "limit")
 
 
-def write(folder: str | os.PathLike[str], summary: dict[str, Any], tables: Mapping[str, Table]) -> None:
+def write(
+    folder: str | os.PathLike[str], summary: dict[str, Any], tables: Mapping[str, Table], summary_format: int
+) -> None:
+    """Write the folder in the first format that holds both the summary and the tables."""
     folder, answered = user_path(folder), summary["objective"] is not None
     kept = {name: table for name, table in tables.items() if answered and (len(table) or name in (*_ALWAYS, "limits"))}
-    version = max(
-        [FORMATS[-1] if name == "periods" else KINDS[name].format if name in KINDS else 1 for name in kept], default=1
-    )
+    version = max([summary_format, *(_format_of(name, table) for name, table in kept.items())])
     files = {f"{name}.csv": csv_text(table) for name, table in kept.items()}
     files["summary.json"] = json.dumps({**summary, "format": version}, indent=2, allow_nan=False) + "\n"
     earlier = _earlier_result(folder)
@@ -49,13 +50,19 @@ def write(folder: str | os.PathLike[str], summary: dict[str, Any], tables: Mappi
         remove_figures(folder, _FIGURES, subject_of(earlier))
 
 
+def _format_of(name: str, table: Table) -> int:
+    optional = OPTIONAL_COLUMNS.get(name, {})
+    return max(TABLE_FORMATS[name], *(optional.get(column, 1) for column in table))
+
+
 def _owned(earlier: dict[str, Any] | None) -> set[str]:
     """The files that are the earlier result's. Beside one from before a table existed, that table's name
     is the user's.
     """
     if earlier is None or earlier["format"] == 1:
         return {*_FIRST_FILES, *["limits.csv"] * (earlier is None or "bound_scope" in earlier)}
-    return {"summary.json", *(f"{name}.csv" for name in COLUMNS)}
+    known = [name for name in COLUMNS if earlier["format"] != 2 or TABLE_FORMATS[name] <= 2]
+    return {"summary.json", *(f"{name}.csv" for name in known)}
 
 
 def subject_of(summary: Mapping[str, Any]) -> str:
@@ -115,7 +122,7 @@ def _read_table(path: Path, table: str) -> Table:
         header, *rows = (row for row in csv.reader(io.StringIO(read_text(path).content)) if row)
         cells = dict(zip(header, zip(*rows, strict=True) if rows else [()] * len(header), strict=True))
         cells = {**{output.name: ("",) * len(rows) for output in outputs if output.added_later}, **cells}
-        optional = ("period", *(output.name for output in outputs if output.format > 1))
+        optional = ("period", *OPTIONAL_COLUMNS.get(table, ()))
         names = dict.fromkeys(
             name for name in (optional[0], *COLUMNS[table], *optional[1:]) if name in cells or name in COLUMNS[table]
         )

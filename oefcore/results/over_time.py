@@ -40,7 +40,7 @@ def totals_of(tables: Mapping[str, Table], summary: Mapping[str, Any]) -> Table:
     for name in ELEMENT_TABLES:
         table = tables[name]
         for output in KINDS[name].outputs if len(table) else ():
-            if output.unit in _SUMMED_UNITS and output.name not in _FLOWS:
+            if output.name in table.columns and output.unit in _SUMMED_UNITS and output.name not in _FLOWS:
                 add(f"{name}.{output.name}", table[output.name], _SUMMED_UNITS[output.unit])
         if len(table) and "p_from" in table.columns:
             add(f"{name}.losses", table.p_from + table.p_to, "MWh")

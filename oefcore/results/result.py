@@ -74,7 +74,17 @@ class Result(_Tables):
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write a result folder. An earlier result there is replaced; any other file of the same name stops it."""
-        result_folder.write(folder, self.summary(), {name: getattr(self, name) for name in COLUMNS})
+        summary = self.summary()
+        formats = [1]
+        for item in fields(self):
+            if "format" not in item.metadata:
+                continue
+            # A later field is left out while it is at its default, so that an earlier format can hold the rest.
+            if getattr(self, item.name) == item.default:
+                summary.pop(item.name, None)
+            else:
+                formats.append(item.metadata["format"])
+        result_folder.write(folder, summary, {name: getattr(self, name) for name in COLUMNS}, max(formats))
 
     def frame(self, table: str, column: str) -> Any:
         """One column as a DataFrame of periods by elements, as in `frame("buses", "price")`.

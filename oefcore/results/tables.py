@@ -42,7 +42,7 @@ def blank_tables(system: System, names: list[str]) -> Columns:
         kind, ids = KINDS[name], system.tables[name][KINDS[name].layout.key]
         tables[name] = {
             kind.layout.key: ids,
-            **{output.name: np.full(len(ids), output.idle) for output in kind.outputs},
+            **{output.name: np.full(len(ids), output.idle) for output in kind.outputs if output.format <= 2},
         }
     return tables
 
@@ -60,7 +60,11 @@ def _fill_elements(tables: Columns, system: System, offer: Injections, x: Floats
                 return offer.read(name, variable, x, len(system.tables[name]))[on]
 
             own = {output.name: value(output.name) for output in kind.outputs if (name, output.name) in offer.groups}
-            _put(tables[name], rows.index, **(own | (kind.report(rows, value) if kind.report else {})))
+            filled = own | (kind.report(rows, value) if kind.report else {})
+            for output in kind.outputs:
+                if output.name in filled:
+                    tables[name].setdefault(output.name, np.full(len(system.tables[name]), output.idle))
+            _put(tables[name], rows.index, **filled)
 
 
 def _fill_power(tables: Columns, system: System, outcome: GridOutcome, exact_angles: bool) -> None:

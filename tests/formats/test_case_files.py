@@ -123,7 +123,7 @@ def test_all_faults_come_at_once(folder):
 @pytest.mark.parametrize(
     ("file", "old", "new", "words"),
     [
-        ("case.toml", "format = 1", "format = 3", "reads format 1 or 2"),
+        ("case.toml", "format = 1", "format = 4", "reads format 1, 2 or 3"),
         ("case.toml", "format = 1", "format = ", "not valid TOML"),
         ("case.toml", "price_cap", "price_kap", "price_kap: unknown setting"),
         ("case.toml", "price_floor = 0.0", "price_floor = 30", "above price_cap"),

@@ -18,14 +18,14 @@ from oefcore.formats.own.workbook import read_workbook
 from oefcore.formats.psse.costs import add_psse
 from oefcore.formats.text import read_bytes, read_text, user_path
 
-FORMATS = (1, 2)  # the second has periods, and the elements and columns that go with them
+FORMATS = (1, 2, 3)  # each table, column and setting states the first that has it
 _READING_OPTIONS = ("power", "encoding", "decimal")
 
 
 def check_format(version: Any, file: str) -> None:
     if version not in FORMATS:
         raise CaseError(
-            Fault(file, f"is {version!r}, but this release reads format 1 or 2, given as a number", field="format")
+            Fault(file, f"is {version!r}, but this release reads format 1, 2 or 3, given as a number", field="format")
         )
 
 

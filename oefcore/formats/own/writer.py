@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 
 from oefcore.case.case import TABLES, Case, stated_settings
+from oefcore.case.periods import PERIODS_FORMAT, column_of
+from oefcore.case.settings import SETTING_FORMATS
 from oefcore.elements import KINDS
 from oefcore.errors import CaseError, Fault, listing
 from oefcore.formats.own.sheets import protect
@@ -104,24 +106,30 @@ def write_folder(
 
 def case_files(case: Case) -> dict[str, str]:
     """The text of each file of the case's folder, in the first format that can hold it."""
-    has_side, files, version = {"power": len(case.buses), "gas": len(case.gas_nodes)}, {}, 1
+    settings = stated_settings(case)
+    formats = [SETTING_FORMATS.get(name, 1) for name in settings]
+    has_side = {"power": len(case.buses), "gas": len(case.gas_nodes)}
+    files = {}
     for name, kind in KINDS.items():
         table = getattr(case, name)
         if len(table) or (kind.usual and has_side[kind.side]):
             columns = _columns_in_use(table, kind.layout)
             files[f"{name}.csv"] = csv_text(columns)
-            version = max(
-                version, kind.format, *(column.format for column in kind.layout.columns if column.name in columns)
-            )
+            formats += [kind.format, *(column.format for column in kind.layout.columns if column.name in columns)]
     if len(case.periods):
-        # An empty cell leaves the case's own value, so an open limit must be spelled out.
-        spelled = {name: np.clip(case.periods[name], -_NO_LIMIT, _NO_LIMIT) for name in case.periods.columns[1:]}
-        files["periods.csv"], version = csv_text({"id": case.periods.id, **spelled}), 2
-    lines = [
-        f"{name} = {json.dumps(value, ensure_ascii=False)}\n"
-        for name, value in {"format": version, **stated_settings(case)}.items()
-    ]
+        files["periods.csv"] = csv_text(_open_limits_spelled_out(case.periods))
+        formats += [PERIODS_FORMAT, *(column.format for name in case.periods if (column := column_of(name)))]
+    stated = {"format": max(formats, default=1), **settings}
+    lines = [f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in stated.items()]
     return {"case.toml": "".join(lines), **files}
+
+
+def _open_limits_spelled_out(periods: Table) -> dict[str, Any]:
+    """An empty cell would leave the case's own value."""
+    return {
+        name: np.clip(cells, -_NO_LIMIT, _NO_LIMIT) if cells.dtype.kind == "f" else cells
+        for name, cells in periods.to_dict().items()
+    }
 
 
 def _columns_in_use(table: Table, layout: Layout) -> dict[str, Any]:
