@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from oefcore.arrays import Array, Flags, Floats, Indices, joined
+from oefcore.case.stranded import find_trips
 from oefcore.elements import KINDS, LAYOUTS, LINK_TABLES
 from oefcore.graphs import components
 from oefcore.tables.system import References, System
@@ -21,7 +22,11 @@ def connect(
     ids: Array | None,
 ) -> System:
     """`tables` and `rows` cover all periods."""
-    active = _in_service(tables, rows)
+    active = _in_service(tables, rows, {})
+    trips = find_trips(tables, rows, active, len(hours), holds_gas=ids is not None)
+    if any(flags.any() for flags in trips):
+        tripped = {"generators": trips.without_load | trips.without_gas, "wells": trips.shut_in}
+        active = _in_service(tables, rows, tripped)
 
     def ends(names: tuple[str, ...], column: str) -> Indices:
         return joined([rows[name, column][active[name]] for name in names], np.int32)
@@ -39,14 +44,14 @@ def connect(
     market = components(
         len(tables["gas_nodes"]), np.append(ends(arcs, "from_node"), earlier), np.append(ends(arcs, "to_node"), later)
     )
-    return System(name, LAYOUTS, tables, settings, hours, ids, rows, active, island, dead, market)
+    return System(name, LAYOUTS, tables, settings, hours, ids, rows, active, island, dead, market, trips)
 
 
-def _in_service(tables: Mapping[str, Table], rows: References) -> dict[str, Flags]:
+def _in_service(tables: Mapping[str, Table], rows: References, tripped: Mapping[str, Flags]) -> dict[str, Flags]:
     active: dict[str, Flags] = {}
     for name, layout in LAYOUTS.items():
         table = tables[name]
-        flags = np.ones(len(table), bool)
+        flags = ~tripped[name] if name in tripped else np.ones(len(table), bool)
         for column in layout.columns:
             if column.refers_to:
                 flags &= active[column.refers_to][rows[name, column.name]]

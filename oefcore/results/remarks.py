@@ -30,7 +30,7 @@ def verdict_on(gap: float | None, closed: bool, network: str | None, scope: str)
 
 
 def remarks_on(system: System, tables: Columns, options: Options, mismatch: float | None) -> list[str]:
-    remarks = [*_gas_remarks(system, tables, options), *_unserved(system, tables)]
+    remarks = [*_trips(system), *_gas_remarks(system, tables, options), *_unserved(system, tables)]
     if mismatch is not None:
         remarks += _power_remarks(system, tables)
         if mismatch > _LARGE_MISMATCH_MVA and options.network != "dc":
@@ -42,6 +42,16 @@ def remarks_on(system: System, tables: Columns, options: Options, mismatch: floa
 
 def _named(system: System, table: str, chosen: Flags) -> str:
     return f"{system.layouts[table].element} {listing(system.names(table)[chosen])}"
+
+
+def _trips(system: System) -> Iterator[str]:
+    trips = system.trips
+    if trips.without_load.any():
+        yield f"tripped, as cut off from all load: {_named(system, 'generators', trips.without_load)}"
+    if trips.without_gas.any():
+        yield f"tripped, as cut off from all gas: {_named(system, 'generators', trips.without_gas)}"
+    if trips.shut_in.any():
+        yield f"shut in, as cut off from all demand: {_named(system, 'wells', trips.shut_in)}"
 
 
 def _gas_remarks(system: System, tables: Columns, options: Options) -> Iterator[str]:

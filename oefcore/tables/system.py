@@ -16,6 +16,14 @@ from oefcore.tables.table import Table
 References = dict[tuple[str, str], Indices]  # (table, column) -> the row that each cell names
 
 
+class Trips(NamedTuple):
+    """What is out of service only because it must run and is cut off."""
+
+    without_load: Flags  # by generator
+    without_gas: Flags  # by generator
+    shut_in: Flags  # by well
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     """Rows run by period, and then in the case's order. Tables and settings are attributes, as on a case.
@@ -34,6 +42,7 @@ class System:
     island: Indices  # by bus: the first bus of its AC island
     dead: Flags  # by bus: no source of power reaches it
     market: Indices  # by gas node: the first node of the network that clears with it
+    trips: Trips
 
     def __getattr__(self, name: str) -> Any:
         for group in ("tables", "settings"):
