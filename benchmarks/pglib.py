@@ -9,7 +9,7 @@ import oefcore
 from benchmarks.measure import Row
 from benchmarks.report import Report
 from benchmarks.systems import pglib_file, pglib_folder
-from oefcore.clock import core_count
+from oefcore.cores import core_count
 
 _MOST_BUSES, _MOST_STRESSED = 13659, 3100  # for the typical cases, and for their api and sad forms
 

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.measure import Row, markdown
-from oefcore.clock import core_count
+from oefcore.cores import core_count
 
 _FIRST_COLUMNS = ("name", "read", "assemble", "write", "solve", "recover", "total", "peak MB")
 

@@ -1,6 +1,5 @@
 """The time limits, Ctrl-C and threads of one call."""
 
-import os
 import signal
 import threading
 import time
@@ -10,16 +9,14 @@ from contextlib import contextmanager
 from math import inf
 from typing import Any, Self, TypeVar
 
+from oefcore.cores import core_count
+
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 
 class StoppedError(Exception):
     """The total time limit or a first Ctrl-C ends the phase. Whoever catches it reports what is known."""
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Clock:

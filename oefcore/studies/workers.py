@@ -4,8 +4,9 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from typing import Any
+from uuid import uuid4
 
-from oefcore.clock import core_count
+from oefcore.cores import core_count
 
 _IN_FLIGHT = 512
 _TRIES_ALONE = 2
@@ -54,7 +55,8 @@ def run_tasks(
 
 class _Pool:
     def __init__(self, executor: Executor | None) -> None:
-        self._given, self._own = executor, None
+        self._given = executor
+        self._own: Any = None
 
     @property
     def width(self) -> int:
@@ -72,7 +74,7 @@ class _Pool:
                 self._own = ProcessPoolExecutor(core_count())
             executor: Any = self._given or self._own
             try:
-                return executor.submit(function, *arguments)
+                return executor.submit(_run_afresh, uuid4().hex, function, *arguments)
             except Exception as error:
                 if not isinstance(error, BrokenExecutor) and not _is_cut_off(executor):
                     raise
@@ -92,6 +94,11 @@ class _Pool:
     def close(self, kill: bool) -> None:
         if self._own:
             self._own.shutdown(wait=True, kill_workers=kill)
+
+
+def _run_afresh(_token: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """The token makes each call differ. Dask answers a call that it has seen with the stored value, or error."""
+    return function(*arguments)
 
 
 def _is_cut_off(executor: Any) -> bool:
