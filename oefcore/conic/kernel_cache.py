@@ -1,5 +1,6 @@
 """Numba's cache of the kernels: whether it holds one, and a process that fills it while the solve goes on."""
 
+import hashlib
 import importlib
 import os
 import pickle
@@ -18,16 +19,41 @@ _waiters: list[threading.Thread] = []
 
 
 def holds(function: Callable[..., Any]) -> bool:
-    """Told without importing numba, which alone takes half a second."""
-    source, version = Path(function.__code__.co_filename), f"py{sys.version_info[0]}{sys.version_info[1]}"
-    name, chosen = f"{source.stem}.{function.__name__}-*.{version}*.nbi", os.environ.get("NUMBA_CACHE_DIR")
+    """Whether the cache has a kernel as new as its source. Told without importing numba, which takes half a second."""
+    source = Path(function.__code__.co_filename)
+    version = f"py{sys.version_info.major}{sys.version_info.minor}"
+    index_name = f"{source.stem}.{function.__name__}-{function.__code__.co_firstlineno}.{version}*.nbi"
     with suppress(OSError):
-        if chosen or not os.access(source.parent, os.W_OK):
-            found = Path(chosen or os.path.expanduser("~/.cache/numba")).glob(f"{source.parent.name}_*/{name}")
-        else:
-            found = (source.parent / "__pycache__").glob(name)
-        return any(index.stat().st_mtime >= source.stat().st_mtime for index in found)
+        written = source.stat().st_mtime
+        return any(index.stat().st_mtime >= written for index in _folder_for(source).glob(index_name))
     return False
+
+
+def _folder_for(source: Path) -> Path:
+    """Where numba caches a file's functions: the first of three places that it can write to."""
+    absolute = os.path.abspath(source.parent)
+    own_name = f"{source.parent.name}_{hashlib.sha1(absolute.encode(), usedforsecurity=False).hexdigest()}"
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    if chosen and _can_write(Path(chosen, own_name)):
+        return Path(chosen, own_name)
+    if _can_write(source.parent / "__pycache__"):
+        return source.parent / "__pycache__"
+    return _user_cache() / own_name
+
+
+def _can_write(folder: Path) -> bool:
+    """Whether the folder takes files, or could be made."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    return nearest.is_dir() and os.access(nearest, os.W_OK)
+
+
+def _user_cache() -> Path:
+    platform = sys.platform
+    if platform == "win32":
+        return Path(os.environ.get("LOCALAPPDATA", ""), "numba", "Cache")
+    if platform == "darwin":
+        return Path(os.path.expanduser("~/Library/Caches"), "numba")
+    return Path(os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache")), "numba")
 
 
 def fill(calls: Calls) -> None:
