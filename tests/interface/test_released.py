@@ -1,60 +1,165 @@
-"""What the first release promised. That release wrote everything under format_1, its own interface included."""
+"""What the releases promised. Each wrote all that is under its format_N, its own interface included.
 
+Those folders are never rewritten: they stand for what users have on disk.
+"""
+
+import csv
 import inspect
 import json
 import shutil
 import sys
-from functools import reduce
+import tomllib
+from functools import cache, reduce
 
+import numpy as np
 import pytest
 from pytest import approx
 
 import oefcore
 import oefcore.plots
 from oefcore import cli
+from oefcore.solvers.choice import Solver
 from tests.helpers import ROOT
 
-FOLDER = ROOT / "tests/format_1"
-RELEASED = json.loads((FOLDER / "interface.json").read_text(encoding="utf-8"))
-SCENARIOS = [{"name": "base"}, {"name": "cut", "gas_load": 1.4, "wells.supply_max": 99999, "price_cap": 20.0}]
+RELEASES = ("format_1", "format_2")
+OPTIONS = {"format_1": {}, "format_2": {"network": "dc", "pricing": "joint"}}
+GAS_LOADS = {"format_1": 1.4, "format_2": 1.1}  # of each sweep's second point
+each_release = pytest.mark.parametrize("release", RELEASES)
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_every_call_keeps_its_arguments(name):
+def folder_of(release):
+    return ROOT / "tests" / release
+
+
+@cache
+def interface_of(release):
+    return json.loads((folder_of(release) / "interface.json").read_text(encoding="utf-8"))
+
+
+def each_of(part):
+    return [(release, name) for release in RELEASES for name in interface_of(release)[part]]
+
+
+def assert_holds_every_cell(owner, folder):
+    """Each cell of the folder's tables, read without our reader, is in the table of that name."""
+    paths = sorted(folder.glob("*.csv"))
+    assert paths
+    for path in paths:
+        rows = list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+        table = getattr(owner, path.stem)
+        assert len(table) == len(rows), path
+        for number, row in enumerate(rows):
+            for column, text in row.items():
+                value = table[column][number]
+                if isinstance(value, str):
+                    assert value == text, (path, column)
+                elif text:
+                    assert float(value) == approx(float(text), rel=1e-9), (path, column)
+                else:
+                    assert not np.isfinite(value), (path, column)
+
+
+def assert_is_whole(result, folder):
+    assert_holds_every_cell(result, folder)
+    stored = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    del stored["format"]
+    assert {name: getattr(result, name) for name in stored} == stored
+
+
+@pytest.mark.parametrize(("release", "name"), each_of("calls"))
+def test_every_call_keeps_its_arguments(release, name):
     found = reduce(getattr, name.split("."), oefcore)
-    if (released := RELEASED["calls"][name]) is not None:
-        now = [
-            [item.name, item.kind.name, None if item.default is item.empty else repr(item.default)]
-            for item in inspect.signature(found).parameters.values()
-        ]
-        assert [item for item in now if item in released] == released
-        assert all(
-            kind == "KEYWORD_ONLY" and default for _, kind, default in (item for item in now if item not in released)
-        )
+    released = interface_of(release)["calls"][name]
+    if released is None:
+        return
+    now = [
+        [item.name, item.kind.name, None if item.default is item.empty else repr(item.default)]
+        for item in inspect.signature(found).parameters.values()
+    ]
+    assert [item for item in now if item in released] == released
+    last_positional = max((now.index(item) for item in released if "POSITIONAL" in item[1]), default=-1)
+    for place, (_, kind, default) in enumerate(now):
+        if now[place] not in released:
+            assert place > last_positional
+            assert default or kind.startswith("VAR")
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_every_flag_stays(command, capsys):
+@pytest.mark.parametrize(("release", "command"), each_of("flags"))
+def test_every_flag_stays(release, command, capsys):
     with pytest.raises(SystemExit):
         cli.main([command, "--help"])
     words = capsys.readouterr().out.replace(",", " ").split()
-    assert set(RELEASED["flags"][command]) <= set(words)
+    assert set(interface_of(release)["flags"][command]) <= set(words)
 
 
-def test_every_field_and_column_keeps_its_place():
-    case = oefcore.load_case(FOLDER / "case")
-    result = oefcore.solve(case)
-    assert list(result.summary())[: len(RELEASED["summary"])] == RELEASED["summary"]
-    assert all(hasattr(case, name) for name in RELEASED["case fields"])
-    for owner, tables in ((result, RELEASED["result tables"]), (case, RELEASED["case tables"])):
+@each_release
+def test_every_field_and_column_keeps_its_place(release):
+    released = interface_of(release)
+    case = oefcore.load_case(folder_of(release) / "case")
+    result = oefcore.solve(case, **OPTIONS[release])
+    assert list(result.summary())[: len(released["summary"])] == released["summary"]
+    assert all(hasattr(case, name) for name in released["case fields"])
+    for owner, tables in ((result, released["result tables"]), (case, released["case tables"])):
         assert {name: list(getattr(owner, name).columns[: len(columns)]) for name, columns in tables.items()} == tables
 
 
-def test_a_released_sweep_loads_and_resumes_without_solving(tmp_path, monkeypatch):
-    shutil.copytree(FOLDER / "sweep", tmp_path / "sweep")
-    loaded, table = oefcore.load_sweep(tmp_path / "sweep"), (FOLDER / "sweep/sweep.csv").read_bytes()
+@each_release
+def test_a_released_case_opens_whole_and_is_written_as_it_was(release, tmp_path):
+    folder = folder_of(release) / "case"
+    case = oefcore.load_case(folder)
+    assert_holds_every_cell(case, folder)
+    settings = tomllib.loads((folder / "case.toml").read_text(encoding="utf-8"))
+    del settings["format"]
+    assert {name: getattr(case, name) for name in settings} == settings
+    oefcore.save_case(case, tmp_path / "case")
+    written = {path.name: path.read_text() for path in (tmp_path / "case").iterdir()}
+    assert written == {path.name: path.read_text() for path in folder.iterdir()}
+
+
+@each_release
+def test_a_released_result_opens_whole(release, tmp_path):
+    folder = folder_of(release) / "result"
+    result = oefcore.load_result(folder)
+    assert_is_whole(result, folder)
+    result.save(tmp_path / "again")
+    assert_is_whole(oefcore.load_result(tmp_path / "again"), folder)
+
+
+@each_release
+def test_a_released_sweep_loads_and_resumes_without_solving(release, tmp_path, monkeypatch):
+    folder = folder_of(release)
+    cut = {"name": "cut", "gas_load": GAS_LOADS[release], "wells.supply_max": 99999, "price_cap": 20.0}
+    shutil.copytree(folder / "sweep", tmp_path / "sweep")
+    loaded = oefcore.load_sweep(tmp_path / "sweep")
     monkeypatch.setattr(sys.modules["oefcore.studies.sweep"], "solve_with", None)
-    resumed = oefcore.sweep(oefcore.load_case(FOLDER / "case"), scenarios=SCENARIOS, out=tmp_path / "sweep")
+    resumed = oefcore.sweep(
+        oefcore.load_case(folder / "case"),
+        scenarios=[{"name": "base"}, cut],
+        out=tmp_path / "sweep",
+        **OPTIONS[release],
+    )
     assert list(resumed.table.status) == list(loaded.table.status) == ["optimal"] * 2
     assert loaded.table.objective == approx(resumed.table.objective)
-    assert (tmp_path / "sweep/sweep.csv").read_bytes() == table
+    assert (tmp_path / "sweep/sweep.csv").read_bytes() == (folder / "sweep/sweep.csv").read_bytes()
+
+
+def roll(out):
+    case = oefcore.load_case(folder_of("format_2") / "case")
+    return oefcore.solve(case, window=2, overlap=1, out=out, **OPTIONS["format_2"])
+
+
+def test_released_windows_open_and_resume_without_solving(tmp_path, monkeypatch):
+    folder = folder_of("format_2") / "windows"
+    stored = oefcore.load_result(folder)
+    assert_is_whole(stored, folder)
+    shutil.copytree(folder, tmp_path / "windows")
+    monkeypatch.setattr(Solver, "__call__", None)
+    resumed = roll(tmp_path / "windows")
+    assert resumed.objective == approx(stored.objective, rel=1e-12)
+    assert resumed.generators.p == approx(stored.generators.p)
+
+
+def test_released_windows_that_were_cut_short_go_on(tmp_path):
+    folder = folder_of("format_2") / "windows"
+    shutil.copytree(folder, tmp_path / "windows", ignore=shutil.ignore_patterns("*.csv", "summary.json", "1-3.json"))
+    assert roll(tmp_path / "windows").objective == approx(oefcore.load_result(folder).objective, rel=1e-4)
