@@ -12,16 +12,18 @@ from oefcore.formats.sources import Source, read_sources
 from oefcore.formats.text import user_path
 
 
-def load_case(source: Source | Sequence[Source], *more: Source) -> Case:
+def load_case(source: Source | Sequence[Source], *more: Source, include: str | Sequence[str] = ()) -> Case:
     """Read a case. Whatever is left out raises a `CaseWarning`, and is listed in `case.warnings`.
 
     Args:
         source: A bundled system's name, a case folder or workbook, a PYPOWER dict, a pandapower or PyPSA network, or a
             file of MATPOWER, PSS/E, pandapower, PyPSA, matgas, MPNG or GasLib.
         *more: The system's other files, in any order: a grid's costs, a gas network, or the links between the two.
+        include: What to read from another format beyond its dispatch: any of `"commitment"`, `"emission_cap"`,
+            `"energy_limits"` and `"weights"`. A warning names each that the source has and that is not asked for.
     """
     sources: list[Any] = [*source, *more] if isinstance(source, list | tuple) else [source, *more]
-    case = read_sources(sources).finish()
+    case = read_sources(sources, include).finish()
     for note in case.warnings:
         warnings.warn(note, CaseWarning, stacklevel=2)
     return case

@@ -6,6 +6,9 @@ from typing import Any
 from oefcore.case.case import Case, case_from_files
 from oefcore.errors import CaseError, Fault, listing
 
+# What a reader takes from another format only on request, since it changes the answer of a program that does not ask.
+CHOICES = ("commitment", "emission_cap", "energy_limits", "weights")
+
 
 @dataclass
 class Draft:
@@ -16,6 +19,7 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     to_fill: list[str] = field(default_factory=list)
     unpriced: list[str] = field(default_factory=list)  # wells
+    include: frozenset[str] = frozenset()  # the CHOICES that the user has asked for
 
     def add(self, file: str, **parts: Any) -> None:
         self.parts.update(parts)
@@ -25,6 +29,11 @@ class Draft:
         """Warn of something that is not modelled: always, or for the given ids if there are any."""
         if ids is None or len(ids):
             self.notes.append(f"{file}: {what}" + ("" if ids is None else f": {listing(ids)}"))
+
+    def left_out_unless_included(self, choice: str, file: str, what: str, ids: Any = None) -> None:
+        """As `left_out`, for what one of the CHOICES would read: the warning says how to ask for it."""
+        if choice not in self.include:
+            self.left_out(file, f'{what} (unless you pass include="{choice}")', ids)
 
     def absorb(self, error: CaseError) -> None:
         self.faults.extend(error.faults)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from oefcore.errors import CaseError, Fault
-from oefcore.formats.draft import Draft
+from oefcore.formats.draft import CHOICES, Draft
 from oefcore.formats.gas.gaslib import add_gaslib, parse_xml
 from oefcore.formats.gas.matgas import MatgasReader, read_links
 from oefcore.formats.gas.mpng import add_mpng_gas, add_mpng_links
@@ -37,10 +37,11 @@ def bundled_cases() -> dict[str, Path]:
     return {path.parent.name: path.parent for path in sorted(folder.glob("*/case.toml"))}
 
 
-def read_sources(sources: Sequence[Source]) -> Draft:
+def read_sources(sources: Sequence[Source], include: str | Sequence[str] = ()) -> Draft:
     if not sources:
         raise CaseError("no case was named")
-    draft, found = Draft(), {}
+    draft = Draft(include=_choices(include))
+    found = {}
     for source in sources:
         kind, file, content = _identify(source)
         if kind == "case" and len(sources) == 1:
@@ -77,6 +78,13 @@ def read_sources(sources: Sequence[Source]) -> Draft:
     if networks:
         _note_what_is_lacking(draft, found[networks[0]][1])
     return draft
+
+
+def _choices(include: str | Sequence[str]) -> frozenset[str]:
+    named = list(include) if isinstance(include, list | tuple | set | frozenset) else [include]
+    if unknown := [choice for choice in named if choice not in CHOICES]:
+        raise CaseError(f"include takes any of {', '.join(CHOICES)}, not {unknown[0]!r}")
+    return frozenset(map(str, named))
 
 
 def _add_any_grid(kind: str, found: Mapping[str, tuple[Any, str]], draft: Draft) -> None:
