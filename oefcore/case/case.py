@@ -24,6 +24,7 @@ from oefcore.tables.ids import id_text, positions
 from oefcore.tables.parsing import is_column, parse_table
 from oefcore.tables.system import References, System
 from oefcore.tables.table import Table
+from oefcore.tables.timeline import Timeline
 
 TABLES = {**LAYOUTS, "periods": PERIODS}
 
@@ -200,9 +201,8 @@ def stated_settings(case: Case) -> dict[str, Any]:
 
 
 def _connect(case: Case, tables: Mapping[str, Table], references: References) -> None:
-    hours, ids = (case.periods.hours, case.periods.id) if len(case.periods) else (np.ones(1), None)
     settings = {name: getattr(case, name) for name in SETTINGS}
-    case.__dict__["_system"] = connect(case.name, tables, settings, references, hours, ids)
+    case.__dict__["_system"] = connect(case.name, tables, settings, references, Timeline.of(case.periods))
 
 
 def _fill(

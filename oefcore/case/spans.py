@@ -24,8 +24,7 @@ def span_of(system: System, first: int, end: int, changes: Mapping[str, Mapping[
         column, size = system.layouts[name].column(key), system.count(name)
         assert column
         rows[name, key] = targets[first * size : end * size] - first * system.count(column.refers_to)
-    ids = None if system.period_ids is None else system.period_ids[first:end]
-    return connect(system.name, tables, system.settings, rows, system.hours[first:end], ids)
+    return connect(system.name, tables, system.settings, rows, system.timeline.span(first, end))
 
 
 def without_line_pack(system: System) -> System:

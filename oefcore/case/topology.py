@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from oefcore.arrays import Array, Flags, Floats, Indices, joined
+from oefcore.arrays import Flags, Indices, joined
 from oefcore.case.stranded import find_trips
 from oefcore.elements import KINDS, LAYOUTS, LINK_TABLES
 from oefcore.graphs import components
 from oefcore.tables.system import References, System
 from oefcore.tables.table import Table
+from oefcore.tables.timeline import Timeline
 
 
 def connect(
@@ -18,12 +19,11 @@ def connect(
     tables: Mapping[str, Table],
     settings: Mapping[str, Any],
     rows: References,
-    hours: Floats,
-    ids: Array | None,
+    timeline: Timeline,
 ) -> System:
     """`tables` and `rows` cover all periods."""
     active = _in_service(tables, rows, {})
-    trips = find_trips(tables, rows, active, len(hours), holds_gas=ids is not None)
+    trips = find_trips(tables, rows, active, len(timeline), holds_gas=timeline.ids is not None)
     if any(flags.any() for flags in trips):
         tripped = {"generators": trips.without_load | trips.without_gas, "wells": trips.shut_in}
         active = _in_service(tables, rows, tripped)
@@ -40,11 +40,11 @@ def connect(
     if active["dc_lines"].any() or dead.any():
         island = components(len(joint), ends(lines[:1], "from_bus"), ends(lines[:1], "to_bus"))
     arcs = ("pipes", *LINK_TABLES)
-    earlier, later = _through_time(tables, rows, active, len(hours))
+    earlier, later = _through_time(tables, rows, active, timeline)
     market = components(
         len(tables["gas_nodes"]), np.append(ends(arcs, "from_node"), earlier), np.append(ends(arcs, "to_node"), later)
     )
-    return System(name, LAYOUTS, tables, settings, hours, ids, rows, active, island, dead, market, trips)
+    return System(name, LAYOUTS, tables, settings, timeline, rows, active, island, dead, market, trips)
 
 
 def _in_service(tables: Mapping[str, Table], rows: References, tripped: Mapping[str, Flags]) -> dict[str, Flags]:
@@ -74,17 +74,19 @@ def _source_buses(tables: Mapping[str, Table], rows: References, active: Mapping
 
 
 def _through_time(
-    tables: Mapping[str, Table], rows: References, active: Mapping[str, Flags], periods: int
+    tables: Mapping[str, Table], rows: References, active: Mapping[str, Flags], timeline: Timeline
 ) -> tuple[Indices, Indices]:
     """Pairs of gas nodes in different periods that one store or pipe ties together."""
     earlier, later = [], []
     for name, kind in KINDS.items():
-        if kind.side == "gas" and kind.stores and periods > 1:
+        if kind.side == "gas" and kind.stores and len(timeline) > 1:
             on = np.flatnonzero(active[name] & kind.stores(tables[name]))
             column = next(column.name for column in kind.layout.columns if column.refers_to)
-            _, first, element = np.unique(
-                on % max(len(tables[name]) // periods, 1), return_index=True, return_inverse=True
+            count = max(len(tables[name]) // len(timeline), 1)
+            period, element = np.divmod(on, count)
+            _, first, strand = np.unique(
+                timeline.sequence[period] * count + element, return_index=True, return_inverse=True
             )
-            earlier.append(rows[name, column][on[first[element]]])
+            earlier.append(rows[name, column][on[first[strand]]])
             later.append(rows[name, column][on])
     return joined(earlier, np.int32), joined(later, np.int32)

@@ -58,14 +58,14 @@ def has_ramps(table: Table) -> Flags:
 
 def ramps(generators: Rows, offer: Offer, p: Indices, ramped: Flags) -> None:
     """-ramp_down·h ≤ p - (p before) ≤ ramp_up·h. A trip, and the return from one, are not ramps."""
-    previous, period, hours = generators.chain().previous, generators.period, generators.hours
-    follows = period[previous] == period - 1
-    given = (period == 0) & ~np.isnan(generators.p_initial)
+    previous, _, _, follows = generators.chain()
+    hours = generators.hours
+    given = generators.starts & ~np.isnan(generators.p_initial)
     initial = np.where(given, generators.p_initial, 0.0)
     for column, sign in (("ramp_up", -1.0), ("ramp_down", 1.0)):
         limit = getattr(generators, column)
         k = np.flatnonzero(ramped & np.isfinite(limit) & (follows | given))
-        terms = [(p[k], sign), (p[previous[k]], -sign * follows[k])]
+        terms = [(p[k], np.full(len(k), sign)), (p[previous[k]], np.where(follows[k], -sign, 0.0))]
         offer.limit(column, generators[k], terms, (limit * hours - sign * initial)[k], hours[k])
 
 

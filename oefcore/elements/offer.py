@@ -90,7 +90,7 @@ def _columns(group: Group, rows: Indices) -> Indices:
 
 
 class Offer:
-    """Costs are stated per hour; the offer weighs them by each period's length."""
+    """Costs are stated per hour; the offer weighs them by each period's duration and weight."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -158,14 +158,19 @@ class Offer:
 
     def finish(self, unit: Amounts) -> Injections:
         """`unit` is the rate, in the case's units, that each variable counts as one."""
-        lower, upper, hours, cost, quadratic = np.zeros((5, self.count))
+        lower, upper, duration, hours, cost, quadratic = np.zeros((6, self.count))
         period, stock = np.zeros(self.count, np.int32), np.zeros(self.count, bool)
         for (of, low, high, is_stock), (_, at) in zip(self._blocks, self._groups.values(), strict=True):
-            lower[at], upper[at], hours[at], period[at], stock[at] = low, high, of.hours, of.period, is_stock
+            lower[at] = low
+            upper[at] = high
+            duration[at] = of.hours
+            hours[at] = of.weighted_hours
+            period[at] = of.period
+            stock[at] = is_stock
         for variables, linear, square in self._costs:
             cost[variables] += linear
             quadratic[variables] += square
-        scale = unit * np.where(stock, hours, 1.0)
+        scale = unit * np.where(stock, duration, 1.0)
         curve, slope, intercept = ([part[k] for part in self._curves] for k in range(3))
         priced = joined(curve, np.int32)
         return Injections(
@@ -177,7 +182,7 @@ class Offer:
             quadratic * scale**2 * hours,
             sum_at(
                 joined([of.period for of, _ in self._fixed], int),
-                joined([of.hours * cost for of, cost in self._fixed]),
+                joined([of.weighted_hours * cost for of, cost in self._fixed]),
                 0,
             ),
             period,

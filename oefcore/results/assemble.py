@@ -8,7 +8,7 @@ import numpy as np
 from oefcore.arrays import Array, Floats
 from oefcore.options import Options
 from oefcore.results import residuals
-from oefcore.results.columns import COLUMNS
+from oefcore.results.columns import COLUMNS, steady_columns
 from oefcore.results.outcome import Outcome
 from oefcore.results.remarks import remarks_on, sentences, verdict_on
 from oefcore.results.result import Result
@@ -66,7 +66,9 @@ def result_of(system: System, figures: Figures, options: Options, log: SearchLog
     mismatch = residuals.ac_mismatch(system, tables) if "buses" in tables else None
     gaps = tables["pipes"]["weymouth_gap"] = residuals.weymouth_gaps(system, tables)
     tables["pipes"]["throttle"][gaps <= _THROTTLING] = 0.0
-    costs: dict[str, Any] = {name: float(values @ system.hours) for name, values in figures.costs.items()}
+    costs: dict[str, Any] = {
+        name: float(values @ system.timeline.weighted_hours) for name, values in figures.costs.items()
+    }
     gap = None if bound is None else _gap(costs, bound := min(bound, costs["objective"]))
     closed = gap is not None and gap <= options.gap and figures.bound_scope != "windows"
     remarks = [
@@ -99,9 +101,12 @@ def _gap(costs: dict[str, float], bound: float) -> float:
 def _frozen(system: System, figures: Figures) -> dict[str, Any]:
     if (ids := system.period_ids) is None:
         tables = {**figures.tables, "limits": figures.limits}
-        return {name: Table({key: columns[key] for key in COLUMNS[name]}) for name, columns in tables.items()}
+        return {
+            name: Table({key: columns[key] for key in steady_columns(name, columns)})
+            for name, columns in tables.items()
+        }
     return {
         **{name: Table({"period": ids[system.period_of(name)], **columns}) for name, columns in figures.tables.items()},
         "limits": Table({**figures.limits, "period": ids[figures.limits["period"]]}),
-        "periods": Table({"period": ids, "hours": system.hours, **figures.costs}),
+        "periods": Table({"period": ids, "hours": system.hours, **figures.costs, **system.timeline.columns()}),
     }

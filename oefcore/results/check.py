@@ -114,10 +114,12 @@ def _levels(
 
 
 def _rules_through_time(system: System, tables: Tables, mw: float) -> Iterator[_Rule]:
-    generators, p, count = system.generators, tables["generators"]["p"], system.count("generators")
-    earlier = np.append(
-        generators.p_initial[:count], np.where(system.active["generators"], p, np.nan)[: len(p) - count]
-    )
+    generators = system.generators
+    p = tables["generators"]["p"]
+    running = system.on("generators")
+    chain = running.chain()
+    earlier = np.where(system.timeline.starts[system.period_of("generators")], generators.p_initial, np.nan)
+    earlier[running.index[chain.follows]] = p[running.index[chain.previous[chain.follows]]]
     rise, hours = np.nan_to_num(p - earlier), system.hours[system.period_of("generators")]
     yield _Rule("generators", "ramp_up", rise - generators.ramp_up * hours, "MW", mw)
     yield _Rule("generators", "ramp_down", -rise - generators.ramp_down * hours, "MW", mw)

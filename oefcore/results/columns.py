@@ -28,6 +28,7 @@ TABLE_FORMATS = {**dict.fromkeys(COLUMNS, 1), **{name: KINDS[name].format for na
 OPTIONAL_COLUMNS: dict[str, dict[str, int]] = {
     name: {output.name: output.format for output in KINDS[name].outputs if output.format > 1} for name in ELEMENT_TABLES
 }
+OPTIONAL_COLUMNS["periods"] = {"weight": 3, "sample": 3}
 
 
 def steady_columns(table: str, filled: Collection[str]) -> list[str]:

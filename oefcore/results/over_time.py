@@ -10,6 +10,7 @@ from oefcore.errors import require
 from oefcore.results.columns import COSTS, ELEMENT_TABLES
 from oefcore.tables.stamps import as_times
 from oefcore.tables.table import Table
+from oefcore.tables.timeline import weighted_hours
 
 _SUMMED_UNITS = {"MW": "MWh", "gas/h": "gas", "money/h": "money"}
 _FLOWS = ("flow", "p_from", "p_to")  # their sum over a table means nothing
@@ -25,7 +26,7 @@ def frame_of(table: Table, key: str, column: str, periods: Table) -> Any:
 
 
 def totals_of(tables: Mapping[str, Table], summary: Mapping[str, Any]) -> Table:
-    hours = tables["periods"]["hours"] if len(tables["periods"]) else np.ones(1)
+    hours = weighted_hours(tables["periods"])
     rows = [(name, summary[name], "money") for name in COSTS]
 
     def add(quantity: str, rates: Any, unit: str) -> None:

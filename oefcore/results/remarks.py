@@ -76,7 +76,7 @@ def _unserved(system: System, tables: Columns) -> Iterator[str]:
         if name in tables:
             amounts = tables[name]["unserved"]
             if (short := amounts > _SHARE * np.abs(system.tables[name][demand]).sum() / len(system.hours)).any():
-                total = amounts @ system.hours[system.period_of(name)]
+                total = amounts @ system.timeline.weighted_hours[system.period_of(name)]
                 yield (
                     f"{total:.6g} {rate if system.period_ids is None else amount} "
                     f"go unserved, at {_named(system, name, short)}"

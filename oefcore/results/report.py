@@ -7,6 +7,7 @@ import numpy as np
 
 from oefcore.elements import LAYOUTS
 from oefcore.tables.table import Table
+from oefcore.tables.timeline import weighted_hours
 
 _MOST_UNITS = 12
 _MOST_LIMITS = 5
@@ -20,7 +21,7 @@ def heading(summary: dict[str, Any]) -> str:
 
 def figures(summary: dict[str, Any], periods: Table) -> list[tuple[str, str]]:
     """Each with its label. Costs of nothing are left out."""
-    span = f"over {periods.hours.sum():g} hours" if len(periods) else "per hour"
+    span = f"over {weighted_hours(periods).sum():g} hours" if len(periods) else "per hour"
     return [
         (label, form.format(summary[name], **summary))
         for name, label, form in (
@@ -49,7 +50,7 @@ def report(summary: dict[str, Any], units: Table, limits: Table, periods: Table)
         ]
     elif len(units):
         prices = f"{np.fmin.reduce(units.price):.4f} to {np.fmax.reduce(units.price):.4f} per {summary['gas_unit']}"
-        hours = periods.hours if len(periods) else np.ones(1)
+        hours = weighted_hours(periods)
         made = f"{units.p.reshape(len(hours), -1).sum(axis=1) @ hours:,.1f} {'MWh' if len(periods) else 'MW'}"
         lines.append(f"  {len(units) // len(hours)} gas units make {made}, at {prices}")
     lines += _dearest(limits)

@@ -135,7 +135,8 @@ def _fill_trades(tables: Columns, system: System, markets: Sequence[MarketOutcom
 
 def costs_by_period(system: System, outcome: Outcome, tables: Columns, pricing: str) -> dict[str, Floats]:
     """In money per hour."""
-    count = len(system.hours)
+    hours = system.timeline.weighted_hours
+    count = len(hours)
     wells, unserved_gas, extra, dispatch, non_fuel, unserved_power, payment = np.zeros((7, count))
 
     def summed(table: str, rates: Floats) -> Floats:
@@ -152,12 +153,12 @@ def costs_by_period(system: System, outcome: Outcome, tables: Columns, pricing: 
             (unserved_gas, cleared * shed),
             (extra, cost_of(net, market.delivery.flow.supply) - cleared),
         ):
-            total += sum_at(period, money, count) / system.hours
+            total += sum_at(period, money, count) / hours
     if outcome.markets:
         periods = joined([system.on(name).period for name in TRADE_TABLES], int)
         payment = sum_at(periods, _trades(outcome.markets)["paid"], count)
     if outcome.power:
-        dispatch = outcome.power.grid.injections.costs(outcome.power.dispatch.injections, count) / system.hours
+        dispatch = outcome.power.grid.injections.costs(outcome.power.dispatch.injections, count) / hours
         non_fuel = summed("gas_units", tables["gas_units"]["p"] * system.gas_units.non_fuel_cost)
         unserved_power = summed("buses", tables["buses"]["unserved"]) * (system.unserved_power_price or 0.0)
     pays_market = bool(outcome.power) and pricing == "market"
@@ -179,7 +180,9 @@ def limit_columns(system: System, limits: Sequence[LimitPrices]) -> dict[str, Ar
         period, data = system.period_of(table)[rows], system.tables[table]
         values = weymouth_constants(system) if column == "weymouth" else data[column]
         names = np.full(len(rows), table), data[system.layouts[table].key][rows].astype(str), np.full(len(rows), column)
-        parts.append((period, *names, values[rows].astype(float), saving / system.hours[period] + 0.0))
+        parts.append(
+            (period, *names, values[rows].astype(float), saving / system.timeline.weighted_hours[period] + 0.0)
+        )
     columns = dict(
         zip(
             ("period", "table", "id", "limit", "value", "price"),

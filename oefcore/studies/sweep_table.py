@@ -9,6 +9,7 @@ from oefcore.results.result import Result
 from oefcore.studies.scenarios import Scenario
 from oefcore.tables.html import page_html
 from oefcore.tables.table import Table
+from oefcore.tables.timeline import weighted_hours
 
 _MOST_INPUTS = 6  # columns that are shown; an outage study has one for each element
 
@@ -88,6 +89,6 @@ def _means(result: Result, column: str, count: int) -> Any:
         return np.full(count, np.nan)
     if not len(result.periods):
         return result.gas_units[column]
-    values, hours = result.gas_units[column].reshape(-1, count), result.periods.hours
+    values, hours = result.gas_units[column].reshape(-1, count), weighted_hours(result.periods)
     with np.errstate(invalid="ignore"):
         return hours @ np.nan_to_num(values) / (hours @ ~np.isnan(values))

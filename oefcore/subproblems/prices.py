@@ -39,7 +39,7 @@ def marginal_costs(face: DualFace, balance: Indices) -> Floats:
 def bus_prices(face: DualFace, grid: Grid, v: PowerColumns, injections: Floats) -> Floats:
     """Per MWh. Where demand may be shed, so may one more MW, and the share that is shed already is."""
     buses = grid.buses
-    prices = marginal_costs(face, v.p_balance) / (grid.base * buses.hours)
+    prices = marginal_costs(face, v.p_balance) / (grid.base * buses.weighted_hours)
     if (shedding := buses.system.unserved_power_price) is not None:
         unserved = grid.injections.read("buses", "unserved", injections, len(buses.system.buses))[buses.index]
         share = np.clip(unserved / np.where(buses.p_demand > 0, buses.p_demand, np.inf), 0.0, 1.0)

@@ -12,6 +12,7 @@ import numpy as np
 from oefcore.arrays import Array, Flags, Floats, Indices
 from oefcore.tables.columns import Layout
 from oefcore.tables.table import Table
+from oefcore.tables.timeline import Timeline
 
 References = dict[tuple[str, str], Indices]  # (table, column) -> the row that each cell names
 
@@ -35,8 +36,7 @@ class System:
     layouts: Mapping[str, Layout]
     tables: Mapping[str, Table]
     settings: Mapping[str, Any]
-    hours: Floats  # by period
-    period_ids: Array | None  # None for a case without periods
+    timeline: Timeline
     rows: References
     active: Mapping[str, Flags]  # in service, and so is all that it hangs on
     island: Indices  # by bus: the first bus of its AC island
@@ -49,6 +49,16 @@ class System:
             if name in self.__dict__.get(group, ()):
                 return self.__dict__[group][name]
         raise AttributeError(name)
+
+    @property
+    def hours(self) -> Floats:
+        """Each period's duration."""
+        return self.timeline.hours
+
+    @property
+    def period_ids(self) -> Array | None:
+        """None for a case without periods."""
+        return self.timeline.ids
 
     def on(self, table: str) -> Rows:
         if table not in self._in_service:
@@ -82,11 +92,12 @@ class System:
 
 
 class Chain(NamedTuple):
-    """How an element's rows in service follow each other through time."""
+    """How an element's rows in service follow each other through each sequence of periods."""
 
-    previous: Indices  # a position among the rows; the first period has the last
+    previous: Indices  # a position among the rows; the first has the last
     first: Flags
     last: Flags
+    follows: Flags  # its previous row is in the period just before, with no outage between them
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,14 +137,34 @@ class Rows:
         return self.index // max(self.system.count(self.table), 1)
 
     @property
+    def element(self) -> Indices:
+        """The row of the case's table."""
+        return self.index % max(self.system.count(self.table), 1)
+
+    @property
     def hours(self) -> Floats:
-        return self.system.hours[self.period]
+        """The period's duration."""
+        return self.system.timeline.hours[self.period]
+
+    @property
+    def weighted_hours(self) -> Floats:
+        """The period's duration times its weight."""
+        return self.system.timeline.weighted_hours[self.period]
+
+    @property
+    def starts(self) -> Flags:
+        """Whether the period follows none, so that the initial values lead up to it."""
+        return self.system.timeline.starts[self.period]
 
     def chain(self) -> Chain:
-        element = self.index % max(self.system.count(self.table), 1)
-        order = np.argsort(element, kind="stable")
-        starts, ends = np.diff(element[order], prepend=-1) != 0, np.diff(element[order], append=-1) != 0
+        timeline = self.system.timeline
+        period = self.period
+        strand = timeline.sequence[period] * self.system.count(self.table) + self.element
+        order = np.argsort(strand, kind="stable")
+        first = np.diff(strand[order], prepend=-1) != 0
+        last = np.diff(strand[order], append=-1) != 0
         before = np.roll(order, 1)
-        before[starts] = order[ends]
+        before[first] = order[last]
         back = np.argsort(order)
-        return Chain(before[back], starts[back], ends[back])
+        previous = before[back]
+        return Chain(previous, first[back], last[back], period[previous] == timeline.predecessors[period])

@@ -141,13 +141,17 @@ def line_pack(builder: Builder, net: GasNetwork, pressure: Indices) -> list[Term
     groups, group = np.unique(
         np.where(pipes.pooled, -1 - net.nodes.market[pipes.start], pipes.place)[owing], return_inverse=True
     )
-    held: list[Term] = [(group, pressure[ends[owing]], pipes.pack[owing] / 2) for ends in (pipes.start, pipes.end)]
-    builder.nonnegative("final line pack", len(groups), held, -sum_at(group, pipes.final[owing], len(groups)))
+    unweighted = pipes.weight.max() / pipes.weight[owing]
+    held: list[Term] = [
+        (group, pressure[ends[owing]], unweighted * pipes.pack[owing] / 2) for ends in (pipes.start, pipes.end)
+    ]
+    owed = sum_at(group, unweighted * pipes.final[owing], len(groups))
+    builder.nonnegative("final line pack", len(groups), held, -owed)
     return [
         (at[of], pressure[ends[when]], weight / 4)
         for at in (pipes.start, pipes.end)
         for ends in (pipes.start, pipes.end)
-        for when, weight in ((of, -pipes.pack[of]), (before, pipes.pack[before] * np.isnan(pipes.initial[of])))
+        for when, weight in ((of, -pipes.pack[of]), (before, pipes.pack[of] * np.isnan(pipes.initial[of])))
     ]
 
 

@@ -1,6 +1,6 @@
 """In-service gas networks of all periods, scaled, with every arc pointing the way its gas may flow.
 
-A scaled flow is an amount per period, so that prices and stores need no weights for the periods' lengths.
+A scaled flow is an amount over its period's weighted hours, so that one scaled price is the same money in all periods.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ class Nodes(NamedTuple):
     u_min: Floats
     u_max: Floats
     flow_unit: Floats  # the case's gas units per hour in one scaled flow
-    hours: Floats
+    weighted_hours: Floats
     pressure_unit: Floats
     packed: Flags  # its market has line pack, and so is written in pressures instead of their squares
 
@@ -45,6 +45,7 @@ class Pipes(NamedTuple):
     initial: Floats  # the gas held before its first period; NaN where it is cyclic, and in later periods
     final: Floats  # the least after its last; else NaN
     pooled: Flags  # that least holds only for the sum over its market's pipes, as in a window of a rolled horizon
+    weight: Floats  # of its period: the three amounts above are scaled in proportion to it
 
 
 class Links(NamedTuple):
@@ -111,12 +112,12 @@ class GasNetwork:
     @property
     def node_money(self) -> Floats:
         """The worth of one scaled flow at one scaled price. It is the same throughout a market."""
-        return self.nodes.flow_unit * self.nodes.hours * self.price_unit
+        return self.nodes.flow_unit * self.nodes.weighted_hours * self.price_unit
 
     @property
     def money(self) -> float:
         """`node_money`, in a network that is a single market."""
-        return float(self.nodes.flow_unit[0] * self.nodes.hours[0]) * self.price_unit
+        return float(self.nodes.flow_unit[0] * self.nodes.weighted_hours[0]) * self.price_unit
 
     @property
     def source_money(self) -> Floats:
@@ -199,7 +200,7 @@ def gas_network_of(system: System) -> GasNetwork:
     trades = _trades(system)
     nodes = _nodes(system, trades)
     price_unit = typical(system.on("wells").price, system.price_cap / 10 or 1.0)
-    offered, money = offer.finish(nodes.flow_unit[at]), (nodes.flow_unit * nodes.hours * price_unit)[at]
+    offered, money = offer.finish(nodes.flow_unit[at]), (nodes.flow_unit * nodes.weighted_hours * price_unit)[at]
     unit = nodes.flow_unit[trades.node]
     return GasNetwork(
         nodes,
@@ -245,7 +246,7 @@ def _nodes(system: System, trades: Units) -> Nodes:
     highest limit.
     """
     nodes, wells, pipes = system.on("gas_nodes"), system.on("wells"), system.on("pipes")
-    count, hours, low, high = len(nodes), nodes.hours, nodes.pressure_min, nodes.pressure_max
+    count, hours, low, high = len(nodes), nodes.weighted_hours, nodes.pressure_min, nodes.pressure_max
     market = system.places["gas_nodes"][system.market[nodes.index]]
 
     def total(at: Indices, rates: Floats) -> Floats:
@@ -275,14 +276,18 @@ def _nodes(system: System, trades: Units) -> Nodes:
 def holds_gas(pipes: Rows) -> Flags:
     """Whether each pipe's line pack can change."""
     packs = pipes.line_pack > 0
-    return packs if len(pipes.system.hours) > 1 or not packs.any() else packs & ~np.isnan(initial_line_pack(pipes))
+    if not packs.any():
+        return packs
+    sequence = pipes.system.timeline.sequence
+    lasts = np.bincount(sequence)[sequence[pipes.period]] > 1
+    return packs & (lasts | ~np.isnan(initial_line_pack(pipes)))
 
 
 def _pipes(pipes: Rows, nodes: Nodes) -> Pipes:
     start, end = pipes.at("from_node"), pipes.at("to_node")
     flow, pressure = nodes.flow_unit[start], nodes.pressure_unit[start]
     resistance = (flow / (weymouth_constants(pipes.system)[pipes.index] * pressure)) ** 2
-    flow_max, amount, holds = open_if_huge(pipes.flow_max / flow), flow * nodes.hours[start], holds_gas(pipes)
+    flow_max, amount, holds = open_if_huge(pipes.flow_max / flow), flow * pipes.hours, holds_gas(pipes)
     previous, initial, final = pipes.place, np.full(len(pipes), np.nan), np.full(len(pipes), np.nan)
     pooled = np.zeros(len(pipes), bool)
     if holds.any():
@@ -304,6 +309,7 @@ def _pipes(pipes: Rows, nodes: Nodes) -> Pipes:
         flow_max,
         pipes.two_way,
         *packing,
+        pipes.system.timeline.weights[pipes.period],
     )
 
 
