@@ -19,7 +19,8 @@ def find_trips(
     Only connections count, not their limits or directions. With `holds_gas`, line pack is a source and a sink.
     """
     network = _Connections(tables, rows, active, periods)
-    must_run = active["generators"] & (tables["generators"].p_min > 0)
+    generators = tables["generators"]
+    must_run = active["generators"] & (generators.p_min > 0) & (~generators.committable | generators.must_run)
     without_load = must_run & network.far_from_load()[rows["generators", "bus"]]
 
     buffers = network.gas_buffers(holds_gas)

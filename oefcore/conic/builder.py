@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from oefcore.arrays import Floats, Indices
+from oefcore.arrays import Flags, Floats, Indices
 from oefcore.conic.kernels import compress_rows
 from oefcore.conic.nonlinear import Smooth
 from oefcore.conic.program import HEAD, NONNEGATIVE, TAIL, ZERO, Block, ConeProgram
@@ -36,7 +36,7 @@ class Builder:
         self.constant = 0.0
         self.column_count = 0
         self.row_count = 0
-        self._bounds: list[tuple[slice, Values, Values, bool]] = []
+        self._bounds: list[tuple[slice, Values, Values, Flags | bool]] = []
         self._overrides: list[tuple[Indices, Values, Values]] = []
         self._costs: list[tuple[Indices, Values, Values]] = []
         self._triplets: list[tuple[Indices, Indices, Values]] = []
@@ -49,7 +49,7 @@ class Builder:
         self.stays_near = False
 
     def variables(
-        self, name: str, count: int, lower: Values = -np.inf, upper: Values = np.inf, integer: bool = False
+        self, name: str, count: int, lower: Values = -np.inf, upper: Values = np.inf, integer: Flags | bool = False
     ) -> Indices:
         start, self.column_count = self.column_count, self.column_count + count
         self._variables.append((name, count))

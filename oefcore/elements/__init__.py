@@ -14,6 +14,8 @@ from oefcore.elements import (
     generators,
     pipes,
     regulators,
+    reserves,
+    start_costs,
     valves,
     wells,
 )
@@ -25,6 +27,8 @@ KINDS = {
         generators,
         branches,
         cost_points,
+        start_costs,
+        reserves,
         dc_lines,
         batteries,
         gas_nodes,

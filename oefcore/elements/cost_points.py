@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oefcore.arrays import Flags, Floats, Indices
+from oefcore.elements.commitment.state import state_of
+from oefcore.elements.commitment.tight import OpenUnits, add_cost_segments
 from oefcore.elements.generators import is_gas_fired
 from oefcore.elements.kind import Inspector, Kind
 from oefcore.elements.offer import Offer
@@ -59,11 +61,44 @@ def check(points: Inspector) -> None:
 
 
 def dispatch(points: Rows, offer: Offer) -> None:
-    if len(points := points[~is_gas_fired(points.via("generator"))]):
+    """A curve counts only while its generator is on."""
+    generators = points.via("generator")
+    state = state_of(generators)
+    own = ~is_gas_fired(generators)
+    _add_curves(points[own & (state.on | (state.is_open & points.reactive))], offer)
+    if len(switched := points[own & state.is_open & points.reactive]):
+        _waive_while_off(switched, offer)
+    if len(switched := points[own & state.is_open & ~points.reactive]):
+        _add_switched_curves(switched, offer)
+
+
+def _add_curves(points: Rows, offer: Offer) -> None:
+    if len(points):
         segments = cost_segments(points, points.at("generator"))
         starts = points[segments.first]
         p, q = (offer.find(name, starts.via("generator")) for name in "pq")
         offer.piecewise_cost(np.where(starts.reactive, q, p), segments.slope, segments.intercept)
+
+
+def _waive_while_off(points: Rows, offer: Offer) -> None:
+    """Takes back what each curve costs at 0, in proportion as its unit is off."""
+    segments = cost_segments(points, points.at("generator"))
+    generators = points[segments.first].via("generator")
+    _, first, curve = np.unique(generators.index, return_index=True, return_inverse=True)
+    at_zero = np.full(len(first), -np.inf)
+    np.maximum.at(at_zero, curve, segments.intercept)
+    units = generators[first]
+    offer.cost(offer.find("on", units), at_zero)
+    offer.fixed_cost(units, -at_zero)
+
+
+def _add_switched_curves(points: Rows, offer: Offer) -> None:
+    segments = cost_segments(points, points.at("generator"))
+    starts = points[segments.first]
+    rows = starts.via("generator").index
+    has_next = np.append(rows[1:] == rows[:-1], False)
+    ends = np.where(has_next, np.roll(starts.output, -1), np.inf)
+    add_cost_segments(OpenUnits(points.system, offer), rows, ends, segments.slope, segments.intercept)
 
 
 KIND = Kind(

@@ -1,6 +1,6 @@
 """What a kind of element states about itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
@@ -37,6 +37,7 @@ class Inspector(Protocol):
     """What an element's check is given."""
 
     table: Table
+    tables: Mapping[str, Table]  # all that could be read
 
     def flag(self, field: str, wrong: Flags, message: str) -> None:
         """`message` may name the row's own columns in braces."""
@@ -48,13 +49,14 @@ class Inspector(Protocol):
 
 
 class Trade(NamedTuple):
-    """Gas that the operator buys, or at a negative rate sells, in proportion to a variable named p."""
+    """Gas that the operator buys, or at a negative rate sells: rate times a variable named p, and a fixed amount."""
 
     node: Indices
     rate: Floats  # gas per MWh
     owner: Rows  # of that variable
     p_min: Floats
     p_max: Floats
+    fixed: Floats | float = 0.0  # gas per hour
 
 
 class Link(NamedTuple):

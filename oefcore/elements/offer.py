@@ -12,6 +12,9 @@ from oefcore.tables.system import Rows
 
 Amounts = Floats | float
 Triplets = tuple[Indices, Indices, Floats]  # bus or node, variable, weight
+# (variables, weights) puts one entry in each row of a block; (rows, variables, weights) puts them where it says.
+Term = tuple[Indices, Amounts] | tuple[Indices, Indices, Amounts]
+WAY = "way"  # a system's column that settles exclusive pairs: 1 bars the second, -1 the first, and 0 neither
 
 
 class Group(NamedTuple):
@@ -44,6 +47,16 @@ class Constraints(NamedTuple):
     rate: Floats  # how far one unit of that limit eases it
 
 
+class _Unscaled(NamedTuple):
+    name: str
+    of: Rows
+    terms: Sequence[Term]
+    offset: Amounts
+    equal: bool
+    column: str = ""
+    rate: Amounts = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Injections:
     """An offer, scaled. Costs are money over the horizon."""
@@ -52,6 +65,7 @@ class Injections:
     scale: Floats  # the case's units in one of each variable
     lower: Floats
     upper: Floats
+    integers: Indices  # the variables that are whole numbers
     cost: Floats
     quadratic: Floats
     fixed: Floats  # the costs that no variable bears, by period
@@ -60,6 +74,7 @@ class Injections:
     bounds: tuple[Bounds, ...]
     constraints: tuple[Constraints, ...]
     exclusive: Indices  # pairs of variables, of which only one may be positive
+    exclusive_reach: Floats  # the most that each of those can be while the other is 0
     curve: Indices  # by segment of a piecewise cost: the variable that it prices
     slope: Floats
     intercept: Floats
@@ -73,10 +88,14 @@ class Injections:
 
     def costs(self, x: Floats, periods: int) -> Floats:
         """By period."""
+        fixed = np.pad(self.fixed, (0, periods - len(self.fixed)))
+        return sum_at(self.period, self.variable_costs(x), periods) + fixed
+
+    def variable_costs(self, x: Floats) -> Floats:
+        """By variable."""
         heights = np.full(len(x), -np.inf)
         np.maximum.at(heights, self.curve, self.slope * x[self.curve] + self.intercept)
-        own = (self.cost + self.quadratic * x / 2) * x + np.where(heights > -np.inf, heights, 0.0)
-        return sum_at(self.period, own, periods) + np.pad(self.fixed, (0, periods - len(self.fixed)))
+        return (self.cost + self.quadratic * x / 2) * x + np.where(heights > -np.inf, heights, 0.0)
 
     def total_cost(self, x: Floats) -> float:
         return float(self.costs(x, max(self.period.max(initial=0) + 1, len(self.fixed))).sum())
@@ -100,8 +119,12 @@ class Offer:
         self._costs: list[tuple[Indices, Amounts, Amounts]] = []
         self._feeds: dict[str, list[Triplets]] = {"active": [], "reactive": [], "gas": []}
         self._bounds: list[Bounds] = []
-        self._rows: list[tuple[str, Rows, Sequence[tuple[Indices, Amounts]], Amounts, bool, str, Amounts]] = []
+        self._rows: list[_Unscaled] = []
+        self._shares: list[Indices] = []
+        self._integers: list[Indices] = []
         self._exclusive: list[Indices] = []
+        self._reach: list[Floats] = []
+        self._barred: list[Indices] = []
         self._curves: list[tuple[Indices, Floats, Floats]] = []
 
     def variables(
@@ -117,6 +140,21 @@ class Offer:
         low, high = (getattr(of, limit) if isinstance(limit, str) else limit for limit in (lower, upper))
         self._blocks.append((of, low, high, stock))
         return columns
+
+    def shares(self, name: str, of: Rows, lower: Amounts, upper: Amounts, integer: bool = False) -> Indices:
+        """Variables without a unit, such as whether a generator is on. They are not scaled."""
+        columns = self.variables(name, of, lower, upper)
+        self._shares.append(columns)
+        if integer:
+            self._integers.append(columns)
+        return columns
+
+    def made(self, name: str, of: Rows) -> tuple[Rows, Indices]:
+        """Those of the rows that have such a variable so far, and their variables."""
+        if not (group := self._groups.get((of.table, name))):
+            return of[np.empty(0, int)], np.empty(0, np.int32)
+        owners = of[np.isin(of.index, group.rows)]
+        return owners, _columns(group, owners.index)
 
     def find(self, name: str, of: Rows) -> Indices:
         """The variables that an earlier kind of element made."""
@@ -139,18 +177,28 @@ class Offer:
     def feed(self, balance: str, places: Indices, variables: Indices, weight: Amounts = 1.0) -> None:
         self._feeds[balance].append((places, variables, np.broadcast_to(weight, len(places))))
 
-    def equal(self, name: str, of: Rows, terms: Sequence[tuple[Indices, Amounts]], offset: Amounts) -> None:
+    def equal(self, name: str, of: Rows, terms: Sequence[Term], offset: Amounts) -> None:
         """Σ weight·variable + offset = 0, for each row."""
-        self._rows.append((name, of, terms, offset, True, "", 0.0))
+        self._rows.append(_Unscaled(name, of, terms, offset, True))
 
-    def limit(
-        self, column: str, of: Rows, terms: Sequence[tuple[Indices, Amounts]], offset: Amounts, rate: Amounts = 1.0
-    ) -> None:
+    def rule(self, name: str, of: Rows, terms: Sequence[Term], offset: Amounts) -> None:
+        """Σ weight·variable + offset ≥ 0, for each row. Unlike a limit it gets no price."""
+        self._rows.append(_Unscaled(name, of, terms, offset, False))
+
+    def limit(self, column: str, of: Rows, terms: Sequence[Term], offset: Amounts, rate: Amounts = 1.0) -> None:
         """Σ weight·variable + offset ≥ 0, which one more unit of the column eases by `rate`."""
-        self._rows.append((column, of, terms, offset, False, column, rate))
+        self._rows.append(_Unscaled(column, of, terms, offset, False, column, rate))
 
     def exclusive(self, first: Indices, second: Indices) -> None:
         self._exclusive.append(np.column_stack([first, second]))
+        self._reach.append(np.full((len(first), 2), np.inf))
+
+    def one_way(self, of: Rows, first: Indices, second: Indices, reach: tuple[Floats, Floats]) -> None:
+        """Only one of each pair may be positive. `reach` is the most that each can then be."""
+        self._exclusive.append(np.column_stack([first, second]))
+        self._reach.append(np.column_stack(reach))
+        if WAY in of.system.tables[of.table].columns:
+            self._barred += [first[of.way < 0], second[of.way > 0]]
 
     def triplets(self, balance: str) -> Triplets:
         places, variables, weights = ([part[k] for part in self._feeds[balance]] for k in range(3))
@@ -171,6 +219,10 @@ class Offer:
             cost[variables] += linear
             quadratic[variables] += square
         scale = unit * np.where(stock, duration, 1.0)
+        scale[joined(self._shares, int)] = 1.0
+        barred = joined(self._barred, int)
+        upper[barred] = 0.0
+        exclusive = np.concatenate([np.empty((0, 2), np.int32), *self._exclusive])
         curve, slope, intercept = ([part[k] for part in self._curves] for k in range(3))
         priced = joined(curve, np.int32)
         return Injections(
@@ -178,6 +230,7 @@ class Offer:
             scale,
             np.minimum(lower / scale, open_if_huge(lower / scale)),
             np.maximum(upper / scale, open_if_huge(upper / scale)),
+            joined(self._integers, int),
             cost * scale * hours,
             quadratic * scale**2 * hours,
             sum_at(
@@ -187,31 +240,37 @@ class Offer:
             ),
             period,
             {balance: self.triplets(balance) for balance in self._feeds},
-            tuple(self._bounds),
-            tuple(_scaled_rows(*block, scale) for block in self._rows if len(block[1])),
-            np.concatenate([np.empty((0, 2), np.int32), *self._exclusive]),
+            tuple(_without(bounds, barred) for bounds in self._bounds),
+            tuple(_scaled_rows(block, scale) for block in self._rows if len(block.of)),
+            exclusive,
+            open_if_huge(np.concatenate([np.empty((0, 2)), *self._reach]) / scale[exclusive]),
             priced,
             joined(slope) * (scale * hours)[priced],
             joined(intercept) * hours[priced],
         )
 
 
-def _scaled_rows(
-    name: str,
-    of: Rows,
-    terms: Sequence[tuple[Indices, Amounts]],
-    offset: Amounts,
-    equal: bool,
-    column: str,
-    rate: Amounts,
-    scale: Floats,
-) -> Constraints:
-    columns = np.array([variables for variables, _ in terms])
-    values = np.array([weight * scale[variables] for variables, weight in terms])
-    size = np.abs(values).max(axis=0)
-    entries = (values / size).ravel(), (np.tile(np.arange(len(of)), len(terms)), columns.ravel())
-    matrix = sparse.csr_array(entries, shape=(len(of), len(scale)))
-    return Constraints(name, of.table, of.index, matrix, offset / size, equal, column, rate / size)
+def _without(bounds: Bounds, barred: Indices) -> Bounds:
+    """A barred variable is held at zero by no limit of the case."""
+    if not len(barred):
+        return bounds
+    kept = ~np.isin(bounds.variables, barred)
+    return bounds._replace(rows=bounds.rows[kept], variables=bounds.variables[kept])
+
+
+def _scaled_rows(block: _Unscaled, scale: Floats) -> Constraints:
+    """Each row is divided by its largest weight."""
+    count = len(block.of)
+    entries = [term if len(term) == 3 else (np.arange(count), *term) for term in block.terms]
+    rows = joined([term_rows for term_rows, _, _ in entries], np.int32)
+    columns = joined([variables for _, variables, _ in entries], np.int32)
+    values = joined([weight * scale[variables] for _, variables, weight in entries])
+    size = np.zeros(count)
+    np.maximum.at(size, rows, np.abs(values))
+    size[size == 0] = 1.0
+    matrix = sparse.csr_array((values / size[rows], (rows, columns)), shape=(count, len(scale)))
+    place = block.name, block.of.table, block.of.index
+    return Constraints(*place, matrix, block.offset / size, block.equal, block.column, block.rate / size)
 
 
 def store_levels(

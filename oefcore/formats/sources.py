@@ -16,6 +16,7 @@ from oefcore.formats.matpower.grid import add_grid, script_from_dict
 from oefcore.formats.own.folder import read_book, read_folder
 from oefcore.formats.packages.pandapower_net import add_pandapower
 from oefcore.formats.packages.pypsa_network import add_pypsa, is_pypsa_folder
+from oefcore.formats.pglib_uc import add_pglib_uc, is_pglib_uc
 from oefcore.formats.psse.costs import add_psse
 from oefcore.formats.psse.raw import is_raw
 from oefcore.formats.text import decode, read_bytes, user_path
@@ -90,6 +91,8 @@ def _choices(include: str | Sequence[str]) -> frozenset[str]:
 def _add_any_grid(kind: str, found: Mapping[str, tuple[Any, str]], draft: Draft) -> None:
     if kind == "PSS/E grid":
         add_psse(found[kind], found.get("PSS/E cost"), draft)
+    elif kind == "pglib-uc grid":
+        add_pglib_uc(*found[kind], draft)
     elif kind == "grid":
         add_grid(found[kind][0], draft)
     else:
@@ -140,6 +143,8 @@ def _identify(source: Source) -> tuple[str, str, Any]:
         return "PSS/E cost" if path.suffix.lower() == ".rop" else "PSS/E grid", file, text
     if text.lstrip().startswith("{") and '"pandapowerNet"' in text:
         return "pandapower grid", file, text
+    if is_pglib_uc(text):
+        return "pglib-uc grid", file, text
     if text.lstrip().startswith("{"):
         return "matgas link", file, read_links(text, file)
     if path.suffix.lower() in (".csv", ".tsv"):

@@ -1,4 +1,4 @@
-"""What ties the two sides together: burn = rate·p for each of the operator's trades."""
+"""What ties the two sides together: burn = rate·p + a fixed burn, for each of the operator's trades."""
 
 from collections.abc import Callable
 
@@ -18,7 +18,7 @@ def burn_rows(builder: Builder, net: GasNetwork, v: GasColumns, outputs: Indices
     """The power side's own limits hold the burn."""
     builder.bound(v.burn, -np.inf, np.inf)
     terms = [(outputs[net.units.place], net.units.burn_per_mw * base), (v.burn, -1.0), *slack]
-    v.rows["burn"] = builder.zero("burn", len(v.burn), terms), net.units.place
+    v.rows["burn"] = builder.zero("burn", len(v.burn), terms, net.units.fixed_burn), net.units.place
 
 
 def coupled(net: GasNetwork, add: Callable[[Builder], GasColumns]) -> GasSide:
@@ -35,4 +35,5 @@ def no_gas(builder: Builder, outputs: Indices, base: float) -> list[GasColumns]:
 
 
 def burns(grid: Grid, net: GasNetwork, injections: Floats) -> Floats:
-    return injections[grid.unit_outputs[net.units.place]] * grid.base * net.units.burn_per_mw
+    units = net.units
+    return injections[grid.unit_outputs[units.place]] * grid.base * units.burn_per_mw + units.fixed_burn

@@ -49,6 +49,8 @@ class Solver:
     def __call__(
         self, program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL, near: Guess | None = None
     ) -> Solution:
+        if program.integer.any():
+            raise ValueError("a continuous solver would relax this program's integers")
         if program.smooth:
             return local.solve(program, self.clock.checkpoint)
         if stoppable := len(program.data) > _STOPPABLE and accuracy is not Accuracy.PRICES:

@@ -90,6 +90,7 @@ class Units(NamedTuple):
     lower: Floats
     upper: Floats
     burn_per_mw: Floats
+    fixed_burn: Floats  # on top of that, whatever the output
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,6 +220,7 @@ def gas_network_of(system: System) -> GasNetwork:
             lower=open_if_huge(trades.lower / unit),
             upper=open_if_huge(trades.upper / unit),
             burn_per_mw=trades.burn_per_mw / unit,
+            fixed_burn=trades.fixed_burn / unit,
         ),
         offered.constraints,
         offered,
@@ -235,8 +237,9 @@ def _trades(system: System) -> Units:
         rows, trade_of = system.on(name), KINDS[name].trade
         if trade_of and (len(rows) or not parts):
             trade = trade_of(rows)
-            ends = np.sort([trade.rate * trade.p_min, trade.rate * trade.p_max], axis=0)
-            parts.append((rows.index, np.full(len(rows), number), trade.node, *ends, trade.rate))
+            fixed = np.broadcast_to(trade.fixed, len(rows))
+            ends = np.sort([trade.rate * trade.p_min, trade.rate * trade.p_max], axis=0) + fixed
+            parts.append((rows.index, np.full(len(rows), number), trade.node, *ends, trade.rate, fixed))
     fields = [np.concatenate(part) for part in zip(*parts, strict=True)]
     return Units(np.arange(len(fields[0])), *fields)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
-from oefcore.arrays import Flags, Floats, Indices, joined, open_if_huge
+from oefcore.arrays import Flags, Floats, Indices, joined, open_if_huge, typical
 from oefcore.elements import KINDS
 from oefcore.elements.offer import Injections, Offer
 from oefcore.graphs import adjacency
@@ -54,7 +54,7 @@ class Grid:
 def grid_of(system: System) -> Grid:
     buses, branches, links = system.on("buses"), system.on("branches"), system.on("dc_lines")
     demand = np.abs(buses.p_demand)
-    base = 2 * float(demand.sum() / np.count_nonzero(demand)) if demand.any() else system.base_mva
+    base = _base_power(system)
     impedance = base / system.base_mva
     r, x = branches.r * impedance, branches.x * impedance
     island, dead = system.places["buses"][system.island[buses.index]], system.dead[buses.index]
@@ -95,6 +95,14 @@ def grid_of(system: System) -> Grid:
         injections=offer.finish(base),
         unit_outputs=joined([offer.find("p", owner) for owner in owners], np.int32),
     )
+
+
+def _base_power(system: System) -> float:
+    """Twice the mean demand of a bus. Where many committable units share a bus, theirs is the size that counts."""
+    demand = np.abs(system.on("buses").p_demand)
+    base = 2 * float(demand.sum() / np.count_nonzero(demand)) if demand.any() else system.base_mva
+    generators = system.on("generators")
+    return min(base, 2 * typical(generators.p_max[generators.committable], base))
 
 
 def _one_reference_per_island(island: Indices, marked: Flags) -> Flags:

@@ -19,7 +19,9 @@ def add_dispatch(builder: Builder, offer: Injections) -> PowerColumns:
 
 def add_injections(builder: Builder, offer: Injections) -> PowerColumns:
     """The injections with their bounds and costs."""
-    columns = builder.variables("injection", len(offer.cost), offer.lower, offer.upper)
+    integer = np.zeros(len(offer.cost), bool)
+    integer[offer.integers] = True
+    columns = builder.variables("injection", len(offer.cost), offer.lower, offer.upper, integer)
     builder.cost(columns, offer.cost, offer.quadratic)
     builder.constant += float(offer.fixed.sum())
     if len(offer.curve):

@@ -1,0 +1,162 @@
+"""The HiGHS back end: a linear program that is changed and solved again, with or without integers."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from oefcore.arrays import Flags, Floats
+from oefcore.clock import Clock
+from oefcore.conic.program import Solution, Status
+
+_STATUSES = {
+    "kOptimal": Status.SOLVED,
+    "kModelEmpty": Status.SOLVED,
+    "kInfeasible": Status.INFEASIBLE,
+    "kUnbounded": Status.UNBOUNDED,
+    "kUnboundedOrInfeasible": Status.UNBOUNDED,
+    "kTimeLimit": Status.STOPPED,
+    "kInterrupt": Status.STOPPED,
+    "kSolutionLimit": Status.STOPPED,  # which the limit on nodes gives too
+    "kObjectiveTarget": Status.STOPPED,
+}
+_BY_ROWS = 2  # HiGHS's MatrixFormat
+_MINIMISE = 1  # and its ObjSense
+_FEASIBLE = 2  # and its SolutionStatus
+
+
+class Rows(NamedTuple):
+    """lower ≤ matrix·x ≤ upper."""
+
+    matrix: sparse.csr_array
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def not_negative(cls, matrix: sparse.csr_array, offset: Floats) -> "Rows":
+        """matrix·x + offset ≥ 0."""
+        return cls(matrix, -offset, np.full(len(offset), np.inf))
+
+    def taken(self, chosen: Any) -> "Rows":
+        return Rows(self.matrix[chosen], self.lower[chosen], self.upper[chosen])
+
+
+def stacked(parts: list[Rows]) -> Rows:
+    matrices, lowers, uppers = zip(*parts, strict=True)
+    return Rows(sparse.vstack(matrices, format="csr"), np.concatenate(lowers), np.concatenate(uppers))
+
+
+class Effort(NamedTuple):
+    """When an integer solve ends. Amounts are in the objective's units."""
+
+    gap: float
+    seconds: float
+    good_enough: float = -np.inf  # an answer that ends it
+    high_enough: float = np.inf  # a bound that ends it
+    nodes: int | None = None
+
+
+class LinearProgram:
+    """Keeps its basis from one solve to the next. HiGHS sees the objective divided by `scale`."""
+
+    def __init__(self, rows: Rows, lower: Floats, upper: Floats, scale: float, clock: Clock) -> None:
+        self.rows = rows
+        self._lower = lower
+        self._upper = upper
+        self._scale = scale
+        self._clock = clock
+        self._cost = np.zeros(len(lower))
+        self._constant = 0.0
+        self._highs = self._loaded(lower, upper, np.zeros(len(lower), bool))
+
+    def set_objective(self, cost: Floats, constant: float) -> None:
+        self._cost = cost
+        self._constant = constant
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / self._scale)
+
+    def add_rows(self, rows: Rows) -> None:
+        self.rows = stacked([self.rows, rows])
+        matrix = rows.matrix
+        self._highs.addRows(len(rows.lower), rows.lower, rows.upper, matrix.nnz, *_entries(matrix))
+
+    def drop_rows(self, dropped: Flags) -> None:
+        self.rows = self.rows.taken(~dropped)
+        self._highs.deleteRows(int(dropped.sum()), np.flatnonzero(dropped).astype(np.int32))
+
+    def solve(self, lower: Floats, upper: Floats, seconds: float = np.inf) -> Solution:
+        """Without integers, within these bounds."""
+        highs = self._highs
+        changed = np.flatnonzero((lower != self._lower) | (upper != self._upper)).astype(np.int32)
+        highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
+        self._lower = lower.copy()
+        self._upper = upper.copy()
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))  # its clock runs on over solves
+        status = _run(highs)
+        if status is Status.FAILED:  # a basis that has gone bad
+            highs.clearSolver()
+            status = _run(highs)
+        if status is not Status.SOLVED:
+            return Solution(status, bound=np.inf if status is Status.INFEASIBLE else -np.inf)
+        found = highs.getSolution()
+        x = np.array(found.col_value)
+        objective = float(self._cost @ x) + self._constant
+        reduced_cost = np.array(found.col_dual) * self._scale
+        iterations = highs.getInfo().simplex_iteration_count
+        return Solution(status, x, np.empty(0), objective, objective, reduced_cost, 0.0, iterations)
+
+    def solve_integer(
+        self, lower: Floats, upper: Floats, integer: Flags, start: Floats | None, effort: Effort
+    ) -> Solution:
+        """By branch and cut, on a copy. A solve that is stopped may still have a point, and has a bound."""
+        highs = self._loaded(lower, upper, integer)
+        options = {
+            "mip_rel_gap": 0.0,
+            "mip_abs_gap": effort.gap / self._scale,
+            "time_limit": max(effort.seconds, 0.0),
+            "objective_target": (effort.good_enough - self._constant) / self._scale,
+        }
+        if effort.nodes is not None:
+            options["mip_max_nodes"] = effort.nodes
+        for name, value in options.items():
+            highs.setOptionValue(name, value)
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        high_enough = (effort.high_enough - self._constant) / self._scale
+        highs.cbMipInterrupt.subscribe(
+            lambda event: event.interrupt(self._clock.stopped or event.data_out.mip_dual_bound >= high_enough)
+        )
+        status = _run(highs)
+        info = highs.getInfo()
+        nodes = max(info.mip_node_count, 0)
+        if status not in (Status.SOLVED, Status.STOPPED):
+            return Solution(status, bound=np.inf if status is Status.INFEASIBLE else -np.inf, iterations=nodes)
+        bound = info.mip_dual_bound * self._scale + self._constant if info.mip_node_count >= 0 else -np.inf
+        if info.primal_solution_status != _FEASIBLE:
+            return Solution(status, bound=bound, iterations=nodes)
+        x = np.array(highs.getSolution().col_value)
+        return Solution(status, x, objective=float(self._cost @ x) + self._constant, bound=bound, iterations=nodes)
+
+    def _loaded(self, lower: Floats, upper: Floats, integer: Flags) -> Any:
+        import highspy
+
+        highs: Any = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("parallel", "off")  # so that the answer does not depend on the cores
+        matrix = self.rows.matrix
+        sizes = len(lower), matrix.shape[0], matrix.nnz
+        limits = lower, upper, self.rows.lower, self.rows.upper
+        cost = self._cost / self._scale
+        highs.passModel(*sizes, _BY_ROWS, _MINIMISE, 0.0, cost, *limits, *_entries(matrix), integer.astype(np.int32))
+        if not integer.any():
+            clock = self._clock
+            highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(clock.stopped))
+        return highs
+
+
+def _entries(matrix: sparse.csr_array) -> tuple[Any, ...]:
+    return matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+
+
+def _run(highs: Any) -> Status:
+    highs.run()
+    return _STATUSES.get(highs.getModelStatus().name, Status.FAILED)
