@@ -16,11 +16,12 @@ SETTINGS: dict[str, float | str | None] = {
     "price_cap": None,
     "unserved_power_price": None,
     "unserved_gas_price": None,
+    "overload_price": None,
     "sound_speed": None,
     "kg_per_gas_unit": None,
 }
 # The first folder format of each later setting. Such a setting is None by default, so that only its use writes it.
-SETTING_FORMATS: dict[str, int] = {}
+SETTING_FORMATS: dict[str, int] = {"overload_price": 3}
 
 
 def parse_settings(given: Mapping[str, Any], file: str, faults: list[Fault]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from oefcore.elements import (
     branches,
     buses,
     compressors,
+    contingencies,
     cost_points,
     dc_lines,
     electrolysers,
@@ -40,6 +41,7 @@ KINDS = {
         gas_stores,
         gas_units,
         electrolysers,
+        contingencies,
     )
 }
 LAYOUTS = {name: kind.layout for name, kind in KINDS.items()}

@@ -82,7 +82,7 @@ Values = Callable[[str], Floats]  # an element's variable by name, in the case's
 class Kind:
     table: str
     layout: Layout
-    side: Literal["power", "gas"]
+    side: Literal["power", "gas", "both"]
     outputs: tuple[Output, ...] = ()  # those named as a variable are filled from it
     usual: bool = False  # its file is written even without rows
     format: int = 1

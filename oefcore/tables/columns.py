@@ -29,7 +29,9 @@ class Column:
 
     @property
     def is_limit(self) -> bool:
-        return self.name.endswith(("_min", "_max", "_limit", "rating", "capacity", "ramp_up", "ramp_down"))
+        return self.name.endswith(
+            ("_min", "_max", "_limit", "rating", "rating_emergency", "capacity", "ramp_up", "ramp_down")
+        )
 
     @property
     def holds_names(self) -> bool:

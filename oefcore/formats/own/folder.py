@@ -152,7 +152,7 @@ def _assemble(draft: Draft, sheets: dict[str, Sheet | None], options: dict[str, 
     if "wells" in readable and (prices := readable["wells"].columns["price"]) and set(prices) <= {"0", 0}:
         draft.left_out(draft.files["wells"], "every well's price is 0, so gas is free")
     has_power = "power" in options or any(name in sheets for name in POWER_TABLES)
-    has_gas = any(name not in (*POWER_TABLES, "periods") for name in sheets)
+    has_gas = any(name not in (*POWER_TABLES, "periods", "contingencies") for name in sheets)
     needed = ["gas_nodes", "wells"] * has_gas + ["gas_units"] * (has_gas and has_power)
     if "gas_nodes" in readable and len(readable["gas_nodes"].lines) > 1:
         needed.append("pipes")

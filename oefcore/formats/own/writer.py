@@ -13,13 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from oefcore.arrays import Array
 from oefcore.case.case import TABLES, Case, stated_settings
 from oefcore.case.periods import PERIODS_FORMAT, column_of
 from oefcore.case.settings import SETTING_FORMATS
 from oefcore.elements import KINDS
 from oefcore.errors import CaseError, Fault, listing
 from oefcore.formats.own.sheets import protect
-from oefcore.tables.columns import MAX_MAGNITUDE, Layout
+from oefcore.tables.columns import MAX_MAGNITUDE, Column, Layout
 from oefcore.tables.table import Table
 
 _NO_LIMIT = 10 * MAX_MAGNITUDE
@@ -134,10 +135,17 @@ def _open_limits_spelled_out(periods: Table) -> dict[str, Any]:
 
 def _columns_in_use(table: Table, layout: Layout) -> dict[str, Any]:
     return {
-        column.name: table[column.name]
+        column.name: _as_written(column, table[column.name])
         for column in layout.columns
         if not column.optional or column.name == "weymouth" or not column.is_unused(table[column.name])
     }
+
+
+def _as_written(column: Column, cells: Array) -> Array:
+    """An open limit is spelled out where an empty cell stands for something else."""
+    if column.is_limit and column.default is not None and np.isnan(column.default):
+        return np.clip(cells, -_NO_LIMIT, _NO_LIMIT)
+    return cells
 
 
 def write_case(case: Case, folder: Path, overwrite: bool) -> None:

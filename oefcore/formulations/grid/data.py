@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from oefcore.arrays import Flags, Floats, Indices, joined, open_if_huge, typical
 from oefcore.elements import KINDS
+from oefcore.elements.branches import emergency_rating
 from oefcore.elements.offer import Injections, Offer
 from oefcore.graphs import adjacency
 from oefcore.tables.system import Rows, System
@@ -37,6 +38,7 @@ class Grid:
     tap: Floats
     shift: Floats
     rating: Floats
+    emergency_rating: Floats
     angle_min: Floats
     angle_max: Floats
     injections: Injections
@@ -90,6 +92,7 @@ def grid_of(system: System) -> Grid:
         tap=branches.tap,
         shift=np.radians(shift),
         rating=open_if_huge(branches.rating / base),
+        emergency_rating=open_if_huge(emergency_rating(branches) / base),
         angle_min=np.radians(branches.angle_min + turns),
         angle_max=np.radians(branches.angle_max + turns),
         injections=offer.finish(base),
