@@ -11,6 +11,8 @@ from oefcore.elements import KINDS
 from oefcore.errors import CaseError, Fault
 from oefcore.tables.alignment import aligned
 from oefcore.tables.ids import parse_ids
+from oefcore.tables.table import Table
+from oefcore.tables.times import period_rows
 
 FlowUnit = Literal["kg/s", "kg/h", "t/h", "m3/h", "1000 m3/h", "MMSCFD", "MMSCF/h", "kcf/h", "MW", "MMBtu/h"]
 HeatingValueUnit = Literal["MJ/kg", "kWh/kg", "MJ/m3", "kWh/m3", "Btu/scf"]
@@ -162,7 +164,12 @@ def _positive(value: Any, field: str) -> float:
 
 
 def _joined_periods(grid: Case, gas: Case) -> Any:
-    first, second = grid.periods, gas.periods
-    if len(first) and len(second) and not all(np.array_equal(first[name], second[name]) for name in ("id", "hours")):
+    first = grid.periods
+    second = gas.periods
+    if not len(first) or not len(second):
+        return first if len(first) else second
+    same_ids = np.array_equal(period_rows(first.id, second.id), np.arange(len(first)))
+    shared = [name for name in ("hours", "weight", "sample") if name in first.columns and name in second.columns]
+    if not same_ids or not all(np.array_equal(first[name], second[name]) for name in shared):
         raise CaseError(Fault("periods", "those of the grid and of the gas network differ"))
-    return {name: table[name] for table in (first, second) if len(table) for name in table}
+    return Table({**first.to_dict(), **second.to_dict(), "id": first.id})

@@ -11,12 +11,12 @@ import numpy as np
 from oefcore.arrays import largest
 from oefcore.case.intake import drop_totals, take_in
 from oefcore.case.periods import PERIODS, Key, parse_periods, scale_demands, unroll
-from oefcore.case.profiles import with_series
+from oefcore.case.profiles import with_series, without_profiles
 from oefcore.case.settings import SETTINGS, parse_settings
 from oefcore.case.topology import connect
 from oefcore.case.validation import Inspection
 from oefcore.elements import LAYOUTS
-from oefcore.errors import CaseError, CaseWarning, Fault
+from oefcore.errors import CaseError, CaseWarning, Fault, listing
 from oefcore.tables.alignment import aligned, is_series
 from oefcore.tables.columns import MAX_MAGNITUDE, Layout
 from oefcore.tables.html import page_html
@@ -67,8 +67,17 @@ class Case:
         copy.__dict__["warnings"] = self.warnings + copy.warnings
         return copy
 
+    def _with_warnings(self, notes: Iterable[str]) -> Case:
+        """For a copy that was just made, and that nobody else holds."""
+        for note in notes:
+            warn(note, CaseWarning, stacklevel=3)
+            self.__dict__["warnings"] += (note,)
+        return self
+
     def changed(self, table: str, ids: Any = None, /, **values: Any) -> Case:
         """A copy with new values for the given ids, or for all rows: `case.changed("wells", 2, price=3.1)`.
+
+        A new value holds in every period, so it takes the place of that element's profile.
 
         Args:
             table: The table's name.
@@ -85,6 +94,7 @@ class Case:
         if faults:
             raise CaseError(faults)
         keys = columns[layout.key]
+        periods = self.periods
         for name, given in values.items():
             same_frame = is_series(ids) and is_series(given) and ids.index.equals(given.index)
             places, value = (rows, given.tolist()) if same_frame else aligned(given, keys, rows, table, name)
@@ -92,7 +102,14 @@ class Case:
                 raise CaseError(Fault(table, f"{np.size(value)} values for {len(places)} rows", field=name))
             columns[name] = columns[name].astype(object)
             columns[name][places] = value
-        return self.replace(**{table: columns})
+            periods = without_profiles(periods, table, name, keys, places.tolist())
+        if table == "periods":
+            return self.replace(periods=Table(columns))
+        copy = self.replace(**{table: columns, "periods": periods})
+        lost = [name for name in self.periods if name not in periods.columns]
+        if lost and ids is None:  # a change to a whole column may not have had them in mind
+            return copy._with_warnings([f"periods: the new values take the place of the profile {listing(lost)}"])
+        return copy
 
     def added(self, table: str, rows: Any = None, /, **values: Any) -> Case:
         """A copy with more rows: `case.added("batteries", id="north", bus=5, energy_max=100, charge_max=25)`.
@@ -124,10 +141,11 @@ class Case:
             column: The column that varies.
             values: A DataFrame of periods by element ids, or a dict of lists by id. Its index must name the case's
                 periods, or just count them; in a case without any, it makes them.
-            hours: The periods' lengths, one value or one for each. New periods named by times last until the next.
+            hours: The periods' lengths, one value or one for each. New periods take them from their time stamps.
         """
         layout_of(table)
-        return self.replace(periods=with_series(self.periods, f"{table}.{{}}.{column}", values, hours))
+        periods, notes = with_series(self.periods, f"{table}.{{}}.{column}", values, hours)
+        return self.replace(periods=periods)._with_warnings(notes)
 
     def scaled(self, power_load: float = 1.0, gas_load: float = 1.0) -> Case:
         """A copy with every active and reactive demand times `power_load`, and every gas demand times `gas_load`."""

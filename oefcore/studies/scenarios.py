@@ -7,12 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from oefcore.arrays import Flags
 from oefcore.case.case import Case, layout_of, system_of
-from oefcore.case.periods import Key
+from oefcore.case.periods import Key, split_spell
+from oefcore.case.profiles import with_value
 from oefcore.case.settings import SETTINGS
+from oefcore.elements import LAYOUTS
 from oefcore.errors import CaseError, Fault
 from oefcore.options import Options
+from oefcore.studies.spells import periods_in
+from oefcore.tables.ids import positions
 from oefcore.tables.parsing import raw_columns
+from oefcore.tables.table import Table
 
 Scenario = dict[str, Any]
 LOADS = ("power_load", "gas_load")
@@ -56,30 +62,53 @@ def _plain(value: Any) -> Any:
 
 
 def apply_scenario(case: Case, scenario: Scenario) -> Case:
-    """Keys are name, power_load, gas_load, a setting, an option, table.column for all rows, or table.id.column."""
+    """Keys are name, power_load, gas_load, a setting, an option, table.column for all rows, or table.id.column.
+
+    A load or a column that is followed by @ and a spell holds in those periods only, over any value for all periods.
+    """
     for key, value in scenario.items():
         table, element, column = Key.of(key)
+        if split_spell(key)[1] is not None:
+            continue
         if "." in key:
-            case = _without_profile(case, Key.of(key)).changed(table, element or None, **{column: value})
+            case = case.changed(table, element or _every_id(case, table), **{column: value})
         elif key in SETTINGS:
             case = case.replace(**{key: value})
         elif key not in ("name", *LOADS, *OPTIONS):
             message = "is not name, a load, a setting, an option, table.column or table.id.column"
             raise CaseError(Fault("", message, field=key))
+    for key, value in scenario.items():
+        name, spell = split_spell(key)
+        if spell is not None:
+            case = _changed_during(case, name, _number(value, key), periods_in(case.periods, spell, key))
     return case.scaled(scenario["power_load"], scenario["gas_load"])
 
 
-def _without_profile(case: Case, key: Key) -> Case:
-    """A scenario's value holds in every period, so a profile must not override it."""
-    columns = case.periods.to_dict()
-    for name in [name for name in columns if Key.of(name)[::2] == key[::2]]:
-        if not key.element or Key.of(name).element == key.element:
-            del columns[name]
-        elif not Key.of(name).element:  # for all elements: it stays for the others
-            shared, ids = columns.pop(name), getattr(case, key.table)[layout_of(key.table).key]
-            for other in (f"{key.table}.{own}.{key.column}" for own in ids if str(own) != key.element):
-                columns[other] = np.where(np.isnan(own := columns.get(other, shared)), shared, own)
-    return case if tuple(columns) == case.periods.columns else case.replace(periods=columns)
+def _every_id(case: Case, table: str) -> Any:
+    """Named one by one, since a scenario is meant to replace their profiles and needs no warning of it."""
+    layout = layout_of(table)
+    return getattr(case, table)[layout.key] if layout.unique else None
+
+
+def _number(value: Any, key: str) -> float:
+    if isinstance(value, str):
+        raise CaseError(Fault("", f"{value!r} is not a number", field=key))
+    return float(value)
+
+
+def _changed_during(case: Case, name: str, value: float, during: Flags) -> Case:
+    if np.isnan(value):  # an empty cell of a frame
+        return case
+    if name in LOADS:
+        columns = case.periods.to_dict()
+        own = np.nan_to_num(columns.get(name, 1.0), nan=1.0)
+        return case.replace(periods=Table({**columns, name: own * np.where(during, value, 1.0)}))
+    key = Key.of(name)
+    if key.table not in LAYOUTS:
+        raise CaseError(Fault("", "may not vary by period", field=name))
+    ids = getattr(case, key.table)[layout_of(key.table).key]
+    row = int(positions(ids, np.array([key.element]))[0]) if key.element else None
+    return case.replace(periods=with_value(case.periods, key, ids, row, value, during))
 
 
 def options_of(scenario: Scenario, options: Options) -> Options:

@@ -14,11 +14,14 @@ _NAMED_MONTH = re.compile(
 )
 _TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d)(?::(\d\d))?\s*([AaPp][Mm])?")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_TWO_CLOCKS = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d-\d\d:\d\d")
 _WITH_ZONE = re.compile(r"\d{4}-\d\d-\d\d[ T][\d:.]+(Z|[+-]\d\d:?\d\d)")
 
 
 def read_stamps(cells: list[Any]) -> tuple[list[Any], list[tuple[int, str]]]:
     """The cells, with each stamp as ISO text, and the problems by row. Other ids stay as they are."""
+    if _are_intervals(cells):
+        return cells, []
     dates = [match for cell in cells if isinstance(cell, str) and (match := _YEAR_LAST.fullmatch(cell.strip()))]
     day_first = any(int(match[1]) > 12 or match[2] == "." for match in dates)
     settled = day_first != any(int(match[3]) > 12 for match in dates)
@@ -34,6 +37,13 @@ def read_stamps(cells: list[Any]) -> tuple[list[Any], list[tuple[int, str]]]:
     return texts, problems
 
 
+def _are_intervals(cells: list[Any]) -> bool:
+    """Whether the endings of stamps such as 2026-01-15 08:00-09:00 are too many to be the offsets of one zone."""
+    return (
+        len({cell.strip()[-6:] for cell in cells if isinstance(cell, str) and _TWO_CLOCKS.fullmatch(cell.strip())}) > 2
+    )
+
+
 def _read(cell: Any, day_first: bool | None) -> Any:
     if isinstance(cell, np.datetime64):
         cell = cell.astype("datetime64[s]").item()
@@ -44,6 +54,8 @@ def _read(cell: Any, day_first: bool | None) -> Any:
         return _text(datetime.combine(cell, time()))
     if isinstance(cell, time):
         return cell.isoformat("seconds" if cell.second else "minutes")
+    if isinstance(cell, timedelta) or type(cell).__name__ == "Period":  # as a saved case will spell them
+        cell = str(cell)
     if not isinstance(cell, str):
         return cell
     text = cell.strip()
@@ -82,7 +94,7 @@ def _text(stamp: datetime) -> str:
 def as_times(ids: Any) -> list[datetime] | None:
     """The ids as times, if they all are."""
     texts = [str(cell) for cell in ids]
-    if not texts or not all(re.match(r"\d{4}-\d\d-\d\d \d\d:", text) for text in texts):
+    if not texts or _are_intervals(texts) or not all(re.match(r"\d{4}-\d\d-\d\d \d\d:", text) for text in texts):
         return None
     try:
         times = [datetime.fromisoformat(text) for text in texts]
