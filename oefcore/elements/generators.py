@@ -35,7 +35,13 @@ COLUMNS = (
     Column("emission", "t/MWh", "emitted for each MWh of output", 0, optional=True, format=3),
     *commitment.COLUMNS,
 )
-OUTPUTS = Output("p", "MW", "active output"), Output("q", "MVAr", "reactive output"), *commitment.OUTPUTS
+OUTPUTS = (
+    Output("p", "MW", "active output"),
+    Output("q", "MVAr", "reactive output"),
+    *commitment.OUTPUTS,
+    Output("carrier", "", "the case's, if it names any", format=3),
+    Output("emissions", "t/h", "emission times output, if the case has any", format=3),
+)
 
 
 def is_gas_fired(generators: Rows) -> Flags:

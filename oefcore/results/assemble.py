@@ -8,7 +8,8 @@ import numpy as np
 from oefcore.arrays import Array, Floats
 from oefcore.options import Options
 from oefcore.results import residuals
-from oefcore.results.columns import COLUMNS, steady_columns
+from oefcore.results.carriers import carrier_columns
+from oefcore.results.columns import COLUMNS, WEYMOUTH_TOLERANCE, steady_columns
 from oefcore.results.outcome import Outcome
 from oefcore.results.remarks import remarks_on, sentences, verdict_on
 from oefcore.results.result import Result
@@ -16,8 +17,6 @@ from oefcore.results.tables import Columns, columns_of, costs_by_period, limit_c
 from oefcore.search.log import SearchLog
 from oefcore.tables.system import System
 from oefcore.tables.table import Table
-
-_THROTTLING = 1e-7  # of weymouth_gap
 
 
 @dataclass
@@ -63,9 +62,11 @@ def result_of(system: System, figures: Figures, options: Options, log: SearchLog
             **labels,
         )
     tables = figures.tables
+    if "generators" in tables:
+        tables["generators"] |= carrier_columns(system, tables["generators"]["p"])
     mismatch = residuals.ac_mismatch(system, tables) if "buses" in tables else None
     gaps = tables["pipes"]["weymouth_gap"] = residuals.weymouth_gaps(system, tables)
-    tables["pipes"]["throttle"][gaps <= _THROTTLING] = 0.0
+    tables["pipes"]["throttle"][gaps <= WEYMOUTH_TOLERANCE] = 0.0
     costs: dict[str, Any] = {
         name: float(values @ system.timeline.weighted_hours) for name, values in figures.costs.items()
     }

@@ -12,7 +12,7 @@ from oefcore.elements import LAYOUTS, LINK_TABLES
 from oefcore.elements.pipes import weymouth_constants
 from oefcore.errors import CaseError
 from oefcore.results import residuals
-from oefcore.results.columns import ELEMENT_TABLES
+from oefcore.results.columns import ELEMENT_TABLES, WEYMOUTH_TOLERANCE
 from oefcore.results.residuals import Tables
 from oefcore.results.result import Result
 from oefcore.tables.system import System
@@ -32,7 +32,7 @@ def check(
     result: Result,
     *,
     power_tolerance: float = 0.01,
-    tolerance: float = 1e-6,
+    tolerance: float = WEYMOUTH_TOLERANCE,
     network: Literal["ac", "dc"] = "ac",
 ) -> Table:
     """Every balance, flow law and limit that the result breaks: a table of table, id, rule, amount and unit.

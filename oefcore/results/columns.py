@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from oefcore.elements import KINDS
 
+WEYMOUTH_TOLERANCE = 1e-6  # a weymouth_gap up to this counts as an exact flow
 COSTS = (
     "objective",
     "generation_cost",

@@ -7,24 +7,27 @@ import numpy as np
 
 from oefcore.errors import CaseError
 from oefcore.results.columns import COSTS, ELEMENT_TABLES
+from oefcore.results.report import aligned
 from oefcore.results.result import Result
+from oefcore.results.wording import counted
 from oefcore.tables.html import page_html
 from oefcore.tables.ids import parse_ids
 from oefcore.tables.table import Table
 
 _KEYS = ("period", "table", "id", "generator", "limit")
 _FIGURES = (*COSTS, "ac_mismatch_mva", "weymouth_gap")
-_SHOWN = 5  # rows of each table, in print
 
 
 class Comparison:
-    """`summary` holds the costs. Each table of a result is an attribute too, with a row for each value that moved.
+    """`summary` holds the costs and residuals, and `totals` the rows of `Result.totals`, with their units.
 
+    Each table of a result is an attribute too, with a row for each value that moved.
     Their columns are the ids, `column`, `first`, `second` and `change`, with each column's largest change first.
     A row that only one result has, such as a limit that binds in one, is empty in the other.
     """
 
     summary: Table
+    totals: Table
 
     def __init__(self, title: str, tables: dict[str, Table]) -> None:
         self._title, self._tables = title, tables
@@ -34,23 +37,21 @@ class Comparison:
         raise AttributeError(name)
 
     def __repr__(self) -> str:
-        lines = [self._title, repr(self.summary)]
-        for name, table in list(self._tables.items())[1:]:
-            if len(table):
-                largest = Table({column: table[column][:_SHOWN] for column in table})
-                lines += [
-                    "",
-                    f"{name}: {len(table)} changes" + f", the first {_SHOWN} shown" * (len(table) > _SHOWN),
-                    repr(largest),
-                ]
+        rows = [
+            (quantity, f"{first:z,.1f}", f"{second:z,.1f}", f"{change:+z,.1f}", unit)
+            for quantity, first, second, change, unit in zip(*self.totals.to_dict().values(), strict=True)
+            if first or second
+        ]
+        lines = [self._title, *aligned([self.totals.columns, *rows], "<>>><")]
+        counts = {name: len(self._tables[name]) for name in (*ELEMENT_TABLES, "limits")}
+        moved = [f"  {name}: {counted(count, 'change')}" for name, count in counts.items() if count]
+        if moved:
+            lines += ["", "These attributes list the values that moved:", *moved]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        changes = [
-            (f"change in {name}", change)
-            for name, change in zip(self.summary.quantity, self.summary.change, strict=True)
-        ]
-        return page_html(self._title, changes[:1], [], self._tables)
+        change = self.summary.row("objective")["change"]
+        return page_html(self._title, [("change in objective, in money", change)], [], self._tables)
 
 
 def compare(first: Result, second: Result, *, tolerance: float = 1e-5) -> Comparison:
@@ -71,9 +72,18 @@ def compare(first: Result, second: Result, *, tolerance: float = 1e-5) -> Compar
     tables = {
         name: _changes(getattr(first, name), getattr(second, name), tolerance) for name in (*ELEMENT_TABLES, "limits")
     }
-    return Comparison(
-        f"From {first.case} ({first.status}) to {second.case} ({second.status})", {"summary": summary, **tables}
-    )
+    title = f"From {first.case} ({first.status}) to {second.case} ({second.status})"
+    return Comparison(title, {"summary": summary, "totals": _totals(first, second), **tables})
+
+
+def _totals(first: Result, second: Result) -> Table:
+    """A quantity that only one result has, such as the output of a carrier, is 0 in the other."""
+    totals = [first.totals(), second.totals()]
+    rows = list(dict.fromkeys(row for table in totals for row in _names(table, ["quantity", "unit"])))
+    values = [dict(zip(_names(table, ["quantity", "unit"]), table.value, strict=True)) for table in totals]
+    one, other = (np.array([own.get(row, 0.0) for row in rows], float) for own in values)
+    quantities, units = zip(*rows, strict=True)
+    return Table({"quantity": quantities, "first": one, "second": other, "change": other - one, "unit": units})
 
 
 def _changes(first: Table, second: Table, tolerance: float) -> Table:
@@ -82,7 +92,8 @@ def _changes(first: Table, second: Table, tolerance: float) -> Table:
     names = list(places[0] | places[1])
     rows = [np.array([own.get(name, -1) for name in names], int) for own in places]
     found: list[tuple[Any, ...]] = []
-    for column in (name for name in first.columns if name in second.columns and name not in _KEYS):
+    shared = [name for name in first.columns if name in second.columns and name not in _KEYS]
+    for column in (name for name in shared if first[name].dtype.kind != "U"):
         one, other = (np.append(table[column], np.nan)[own] for table, own in zip((first, second), rows, strict=True))
         values = np.abs(np.append(one, other))
         least = tolerance * max(values[np.isfinite(values)].max(initial=0.0), 1e-2)

@@ -31,7 +31,7 @@ _FIRST_FILES = (
     "history.csv",
     *(f"{name}.csv" for name in COLUMNS if name in KINDS and KINDS[name].format == 1),
 )
-_TEXT_COLUMNS = ("sample", "table", "limit")
+_TEXT_COLUMNS = ("carrier", "sample", "table", "limit")
 
 
 def write(

@@ -1,69 +1,191 @@
-"""The short text that a result prints as."""
+"""The short text that a result prints as. Every figure in it has its unit."""
+
+from __future__ import annotations
 
 import textwrap
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from oefcore.elements import LAYOUTS
-from oefcore.tables.table import Table
+from oefcore.results.binding import LEAST_SAVING, BindingLimit, binding_limits
+from oefcore.results.carriers import by_carrier
+from oefcore.results.over_time import total_of
+from oefcore.results.wording import after_number, counted, number, number_range
 from oefcore.tables.timeline import weighted_hours
 
+if TYPE_CHECKING:
+    from oefcore.results.result import Result
+
 _MOST_UNITS = 12
+_MOST_CARRIERS = 12
 _MOST_LIMITS = 5
+_WIDTH = 110
+_LEAST_COST = 0.005  # less would print as 0.00
+_COST_LABELS = {
+    "generation_cost": "generation cost",
+    "gas_payment": "gas payment",
+    "non_fuel_cost": "non-fuel cost",
+    "unserved_cost": "cost of unserved demand",
+    "well_cost": "well cost",
+}
+_BOUND_NOTES = {"windows": ", summed over the windows", "directions": ", for these flow directions"}
+_LEAST_SHED = 1e-6  # of all that is supplied; less is the solver's rounding
 
 
-def heading(summary: dict[str, Any]) -> str:
+class Figure(NamedTuple):
+    label: str
+    value: str
+    unit: str
+
+
+def heading(result: Result) -> str:
+    return f"{result.case}: {result.status} in {result.seconds:.2f} s ({settings_of(result)})"
+
+
+def settings_of(result: Result) -> str:
     names = ("network", "pricing", "gas", "method", "solver")
-    how = ", ".join(f"{name} {summary[name]}" for name in names if summary[name])
-    return f"{summary['case']}: {summary['status']} in {summary['seconds']:.2f} s ({how})"
+    return ", ".join(f"{name} {getattr(result, name)}" for name in names if getattr(result, name))
 
 
-def figures(summary: dict[str, Any], periods: Table) -> list[tuple[str, str]]:
-    """Each with its label. Costs of nothing are left out."""
-    span = f"over {weighted_hours(periods).sum():g} hours" if len(periods) else "per hour"
+def figures(result: Result) -> list[Figure]:
+    """The costs, the amounts shed and emitted, and the residuals. What the result lacks is left out."""
+    return [*_costs(result), *_amounts(result), *_residuals(result)]
+
+
+def _costs(result: Result) -> Iterator[Figure]:
+    has_periods = bool(len(result.periods))
+    # Without an answer there is no table of periods, so a bound may be for an hour or for a horizon.
+    money = "money" if has_periods or result.objective is None else "money/h"
+    if result.objective is not None:
+        span = f" over {number(weighted_hours(result.periods).sum())} hours" if has_periods else ""
+        yield Figure("objective", f"{result.objective:,.2f}", money + span)
+    if result.bound is not None:
+        yield Figure("bound", f"{result.bound:,.2f}", money + _BOUND_NOTES.get(result.bound_scope or "", ""))
+    if result.gap is not None:
+        yield Figure("gap", f"{result.gap:.1e}", "of the objective")
+    for name, label in _COST_LABELS.items():
+        if abs(cost := getattr(result, name) or 0.0) >= _LEAST_COST:
+            note = _well_cost_note(result) if name == "well_cost" else ""
+            yield Figure(label, f"{cost:,.2f}", money + note)
+
+
+def _well_cost_note(result: Result) -> str:
+    note = ", not in the objective" if result.network and result.pricing == "market" else ""
+    if abs(extra := result.extra_well_cost or 0.0) >= _LEAST_COST:
+        note += f" (the exact flow costs {abs(extra):,.2f} {'more' if extra > 0 else 'less'})"
+    return note
+
+
+def _amounts(result: Result) -> Iterator[Figure]:
+    def total(table: str, column: str) -> float:
+        return total_of(getattr(result, table), column, result.periods)
+
+    if (power := total("buses", "unserved")) > _LEAST_SHED * abs(total("generators", "p")):
+        yield Figure("unserved power", number(power), _energy_unit(result))
+    if (gas := total("gas_nodes", "unserved")) > _LEAST_SHED * abs(total("wells", "supply")):
+        yield Figure("unserved gas", number(gas), _amount_unit(result, after_number(result.gas_unit)))
+    if "emissions" in result.generators.columns:
+        yield Figure("emissions", number(total("generators", "emissions")), _amount_unit(result, "t"))
+
+
+def _residuals(result: Result) -> Iterator[Figure]:
+    if result.ac_mismatch_mva is not None:
+        note = ", as dc has no reactive power or losses" if result.network == "dc" else ""
+        yield Figure("AC mismatch", number(result.ac_mismatch_mva, 3), f"MVA at the worst bus{note}")
+    if result.weymouth_gap is not None and len(result.pipes):
+        yield Figure("Weymouth gap", f"{result.weymouth_gap:.1e}", "of the highest pressure limit, squared")
+
+
+def _energy_unit(result: Result) -> str:
+    return "MWh" if len(result.periods) else "MW"
+
+
+def _amount_unit(result: Result, unit: str) -> str:
+    return unit if len(result.periods) else f"{unit}/h"
+
+
+def report(result: Result) -> str:
+    sections = [
+        aligned(figures(result), "<><", gaps=(2, 1)),
+        _carriers(result),
+        _gas_units(result),
+        _dearest(result),
+        textwrap.wrap(result.message, _WIDTH - 2, break_on_hyphens=False),
+    ]
+    blocks = ["\n".join(f"  {line}" for line in lines) for lines in sections if lines]
+    return heading(result) + "\n" + "\n\n".join(blocks)
+
+
+def aligned(rows: Sequence[Sequence[str]], sides: str, gaps: Sequence[int] = ()) -> list[str]:
+    """Lines of cells in columns. `sides` has < or > for each column, and `gaps` the spaces after the first ones."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    spaces = [*gaps, *[3] * len(sides)]
     return [
-        (label, form.format(summary[name], **summary))
-        for name, label, form in (
-            ("objective", "objective", "{:,.2f} " + span),
-            ("bound", "bound", "{:,.2f}"),
-            ("gap", "gap", "{:.1e}"),
-            ("generation_cost", "generation cost", "{:,.2f}"),
-            ("gas_payment", "gas payment", "{:,.2f}"),
-            ("non_fuel_cost", "non-fuel cost", "{:,.2f}"),
-            ("unserved_cost", "unserved demand", "{:,.2f}"),
-            ("well_cost", "well cost", "{:,.2f} ({extra_well_cost:+z,.2f} for the exact flow)"),
-            ("ac_mismatch_mva", "AC mismatch", "{:.3g} MVA"),
-            ("weymouth_gap", "Weymouth gap", "{:.1e}"),
-        )
-        if summary[name] or (summary[name] == 0 and not name.endswith(("cost", "payment")))
+        "".join(f"{cell:{sides[k]}{widths[k]}}{' ' * spaces[k]}" for k, cell in enumerate(row)).rstrip() for row in rows
     ]
 
 
-def report(summary: dict[str, Any], units: Table, limits: Table, periods: Table) -> str:
-    lines = [heading(summary), *(f"  {label:<16} {text}" for label, text in figures(summary, periods))]
-    if 0 < len(units) <= _MOST_UNITS and not len(periods):
-        lines.append(f"  {'gas unit':<10} {'MW':>10} {'price/' + summary['gas_unit']:>14}")
-        lines += [
-            f"  {name!s:<10} {p:>10.2f} {price:>14.4f}"
-            for name, p, price in zip(units.generator, units.p, units.price, strict=True)
-        ]
-    elif len(units):
-        prices = f"{np.fmin.reduce(units.price):.4f} to {np.fmax.reduce(units.price):.4f} per {summary['gas_unit']}"
-        hours = weighted_hours(periods)
-        made = f"{units.p.reshape(len(hours), -1).sum(axis=1) @ hours:,.1f} {'MWh' if len(periods) else 'MW'}"
-        lines.append(f"  {len(units) // len(hours)} gas units make {made}, at {prices}")
-    lines += _dearest(limits)
-    return "\n".join([*lines, *textwrap.wrap(summary["message"], 110, initial_indent="  ", subsequent_indent="  ")])
+def _carriers(result: Result) -> list[str]:
+    hours = weighted_hours(result.periods)
+
+    def totals(column: str) -> dict[str, float]:
+        rates = by_carrier(result.generators, result.gas_units, column, len(hours))
+        return {carrier: float(values @ hours) for carrier, values in rates.items()}
+
+    if not (output := totals("p")):
+        return []
+    columns = {f"output, {_energy_unit(result)}": output}
+    if "emissions" in result.generators.columns:
+        columns[f"emissions, {_amount_unit(result, 't')}"] = totals("emissions")
+    order = sorted(output, key=lambda carrier: -abs(output[carrier]))
+    groups = [(carrier, [carrier]) for carrier in order[:_MOST_CARRIERS]]
+    if rest := order[_MOST_CARRIERS:]:
+        groups.append((f"{len(rest)} more", rest))
+    rows = [
+        [label, *(f"{sum(amounts[carrier] for carrier in members):z,.1f}" for amounts in columns.values())]
+        for label, members in groups
+    ]
+    return aligned([["carrier", *columns], *rows], "<>>")
 
 
-def _dearest(limits: Table) -> list[str]:
-    rows = [row for row in np.argsort(-limits.price, kind="stable")[:_MOST_LIMITS] if limits.price[row] >= 0.005]
-    lines = [f"  {f'dearest of {len(limits)} binding limits':<52} {'value':>10} {'saves per unit, hourly':>23}"] * bool(
-        rows
-    )
-    for row in rows:
-        when = f" in period {limits['period'][row]}" if "period" in limits.columns else ""
-        name = f"{LAYOUTS[limits['table'][row]].element} {limits.id[row]}{when}, {limits.limit[row]}"
-        lines.append(f"  {name:<52} {limits.value[row]:>10.6g} {limits.price[row]:>23,.2f}")
-    return lines
+def _gas_units(result: Result) -> list[str]:
+    units = result.gas_units
+    if not len(units):
+        return []
+    hours = weighted_hours(result.periods)
+    output = hours @ units.p.reshape(len(hours), -1)
+    prices = units.price.reshape(len(hours), -1)
+    groups: list[tuple[str, slice]] = [(str(units.generator[k]), slice(k, k + 1)) for k in range(len(output))]
+    if len(output) > _MOST_UNITS:
+        groups = [(f"all {len(output)}", slice(None))]
+    rows = [
+        (
+            label,
+            f"{output[members].sum():z,.2f}",
+            number_range(np.fmin.reduce(prices[:, members], None), np.fmax.reduce(prices[:, members], None), 5),
+        )
+        for label, members in groups
+    ]
+    headings = ("gas unit", f"output, {_energy_unit(result)}", f"gas price, money per {result.gas_unit}")
+    return aligned([headings, *rows], "<>>")
+
+
+def _dearest(result: Result) -> list[str]:
+    limits, count = binding_limits(result, _MOST_LIMITS)
+    rows = [
+        [limit.name, limit.value, _how_often(limit, len(result.periods)), f"{limit.saving:,.2f}", limit.saving_unit]
+        for limit in limits
+        if limit.saving >= LEAST_SAVING
+    ]
+    if not rows:
+        return []
+    when = "binds in" if len(result.periods) else ""
+    headings = [f"dearest of {counted(count, 'binding limit')}", "value", when, "easing it saves", ""]
+    return aligned([headings, *rows], "<>>><", gaps=(2, 2, 2, 1))
+
+
+def _how_often(limit: BindingLimit, period_count: int) -> str:
+    if not period_count:
+        return ""
+    return "the total" if limit.periods is None else f"{limit.periods} of {period_count} periods"

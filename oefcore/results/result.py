@@ -115,17 +115,20 @@ class Result(_Tables):
         )
 
     def totals(self) -> Table:
-        """Energy, gas and money summed over the periods, each weighed by its hours: quantity, value and unit."""
+        """Money, energy, gas and emissions, summed over the hours: a table of quantity, value and unit.
+
+        Output and emissions are also given for each carrier, in rows such as `generators.p[wind]`.
+        """
         if self.objective is None:
             raise CaseError(f"a result with status {self.status} has no totals")
         return totals_of({name: getattr(self, name) for name in COLUMNS}, self.summary())
 
     def _repr_html_(self) -> str:
-        summary, tables = self.summary(), {name: getattr(self, name) for name in COLUMNS}
-        return page_html(heading(summary), figures(summary, self.periods), [self.message], tables)
+        facts = [(label, f"{value} {unit}") for label, value, unit in figures(self)]
+        return page_html(heading(self), facts, [self.message], {name: getattr(self, name) for name in COLUMNS})
 
     def __repr__(self) -> str:
-        return report(self.summary(), self.gas_units, self.limits, self.periods)
+        return report(self)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

@@ -13,6 +13,8 @@ from oefcore.tables.ids import id_text
 from oefcore.tables.stamps import read_stamps
 
 _KEYS = ("period", "table", "id", "generator", "limit", "rule", "column")
+_MOST_ROWS_IN_FULL = 60
+_FIRST_ROWS = 20  # printed of a longer table
 
 
 class Table:
@@ -102,10 +104,16 @@ class Table:
         return Table, (self._columns,)
 
     def __repr__(self) -> str:
-        cells = [
-            [name, *(f"{value:.6g}" if isinstance(value, float) else str(value) for value in values[:20].tolist())]
-            for name, values in self._columns.items()
-        ]
+        shown = len(self) if len(self) <= _MOST_ROWS_IN_FULL else _FIRST_ROWS
+        cells = [[name, *map(_printed, values[:shown].tolist())] for name, values in self._columns.items()]
         padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
         lines = ["  ".join(row) for row in zip(*padded, strict=True)]
-        return "\n".join(lines + [f"({len(self)} rows)"] * (len(self) > 20))
+        if shown < len(self):
+            lines.append(f"({len(self)} rows)")
+        return "\n".join(lines)
+
+
+def _printed(value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:.6g}"
