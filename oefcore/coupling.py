@@ -49,7 +49,7 @@ _HEATING_VALUES = {  # in MJ for each kg or m3
     "Btu/scf": _Amount("m3", _MJ_PER_MMBTU / 1e6 / _M3_PER_SCF),
 }
 _HEAT_RATES = {"MMBtu/MWh": _MJ_PER_MMBTU, "Btu/kWh": _MJ_PER_MMBTU / 1e3, "GJ/MWh": 1e3, "kJ/kWh": 1.0}  # in MJ/MWh
-_GRID_SETTINGS = ("base_mva", "unserved_power_price")
+_GRID_SETTINGS = ("base_mva", "unserved_power_price", "overload_price")
 
 
 def couple(
@@ -106,11 +106,20 @@ def couple(
     units = {"generator": ids, "node": list(links.values()), "heat_rate": rates}
     units["non_fuel_cost"] = _by_unit(non_fuel_cost, ids, "non_fuel_cost", least=-np.inf)
     parts = {name: getattr(gas, name) for name, kind in KINDS.items() if kind.side == "gas"}
+    parts["contingencies"] = _joined_contingencies(grid, gas)
     settings = {name: value for name, value in stated_settings(gas).items() if name not in _GRID_SETTINGS}
     own = {"name": f"{grid.name}+{gas.name}", "gas_units": units, "periods": _joined_periods(grid, gas)}
     coupled = grid.replace(**parts | settings | own | ({"gas_unit": flow.name} if gas.gas_unit == "unit" else {}))
     coupled.__dict__["warnings"] += gas.warnings
     return coupled
+
+
+def _joined_contingencies(grid: Case, gas: Case) -> dict[str, list[Any]]:
+    first, second = grid.contingencies, gas.contingencies
+    if len(shared := np.intersect1d(first.id.astype(str), second.id.astype(str))):
+        message = "names one outage of the grid and another of the gas network, which would then fail together"
+        raise CaseError([Fault("contingencies", message, f"contingency {name}", "id") for name in shared])
+    return {column: [*first[column].tolist(), *second[column].tolist()] for column in first}
 
 
 def _chosen(known: Mapping[str, Any], name: Any, field: str) -> Any:

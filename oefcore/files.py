@@ -18,7 +18,8 @@ def load_case(source: Source | Sequence[Source], *more: Source, include: str | S
     Args:
         source: A bundled system's name, a case folder or workbook, a PYPOWER dict, a pandapower or PyPSA network, or a
             file of MATPOWER, PSS/E, pandapower, PyPSA, matgas, MPNG or GasLib.
-        *more: The system's other files, in any order: a grid's costs, a gas network, or the links between the two.
+        *more: The system's other files, in any order: a grid's costs or contingencies, a gas network, or the links
+            between the two.
         include: What to read from another format beyond its dispatch: any of `"commitment"`, `"emission_cap"`,
             `"energy_limits"` and `"weights"`. A warning names each that the source has and that is not asked for.
     """

@@ -12,11 +12,13 @@ from oefcore.formats.gas.matgas import MatgasReader, read_links
 from oefcore.formats.gas.mpng import add_mpng_gas, add_mpng_links
 from oefcore.formats.matlab.matfile import is_mat_file, read_mat_fields
 from oefcore.formats.matlab.statements import read_script
+from oefcore.formats.matpower.change_table import add_change_table, is_change_table
 from oefcore.formats.matpower.grid import add_grid, script_from_dict
 from oefcore.formats.own.folder import read_book, read_folder
 from oefcore.formats.packages.pandapower_net import add_pandapower
 from oefcore.formats.packages.pypsa_network import add_pypsa, is_pypsa_folder
 from oefcore.formats.pglib_uc import add_pglib_uc, is_pglib_uc
+from oefcore.formats.psse.contingencies import add_contingencies, is_contingency_file
 from oefcore.formats.psse.costs import add_psse
 from oefcore.formats.psse.raw import is_raw
 from oefcore.formats.text import decode, read_bytes, user_path
@@ -29,6 +31,8 @@ _BELONGS_TO = {
     "matgas link": "matgas network",
     "MPNG link": "MPNG network",
     "PSS/E cost": "PSS/E grid",
+    "PSS/E contingency": "PSS/E grid",
+    "MATPOWER change table": "grid",
 }
 
 
@@ -66,6 +70,10 @@ def read_sources(sources: Sequence[Source], include: str | Sequence[str] = ()) -
     draft.name = "+".join(Path(found[kind][1]).stem for kind in (*grids, *networks))
     if grids:
         _add_any_grid(grids[0], found, draft)
+    if "PSS/E contingency" in found:
+        add_contingencies(*found["PSS/E contingency"], draft)
+    if "MATPOWER change table" in found:
+        add_change_table(*found["MATPOWER change table"], draft)
     if "matgas network" in found:
         MatgasReader(found["matgas network"][0], draft).read(*found.get("matgas link", ([], "")))
     if "MPNG network" in found:
@@ -139,6 +147,8 @@ def _identify(source: Source) -> tuple[str, str, Any]:
         if root.tag not in _XML_ROOTS:
             raise CaseError(Fault(file, f"is XML, but its root <{root.tag}> is not GasLib's"))
         return _XML_ROOTS[root.tag], file, root
+    if is_contingency_file(text, file):
+        return "PSS/E contingency", file, text
     if is_raw(text, file) or path.suffix.lower() == ".rop":
         return "PSS/E cost" if path.suffix.lower() == ".rop" else "PSS/E grid", file, text
     if text.lstrip().startswith("{") and '"pandapowerNet"' in text:
@@ -149,6 +159,8 @@ def _identify(source: Source) -> tuple[str, str, Any]:
         return "matgas link", file, read_links(text, file)
     if path.suffix.lower() in (".csv", ".tsv"):
         raise CaseError(Fault(file, "is a single table: name the case folder that holds it"))
+    if is_change_table(text):
+        return "MATPOWER change table", file, text
     script = read_script(text, file)
     for kind, marks in (
         ("matgas network", ["junction"]),
