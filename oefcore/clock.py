@@ -24,7 +24,8 @@ class Clock:
 
     def __init__(self, time_limit: float = inf, total_time_limit: float | None = None, threads: int | None = 1) -> None:
         self.started = time.perf_counter()
-        self.time_limit, self.threads = time_limit, threads or core_count()
+        self.time_limit = time_limit
+        self.threads = threads or core_count()
         self.interrupted = False
         self.phases: dict[str, float] = {}
         self.on_phase: Callable[[str], None] = lambda _: None
@@ -44,7 +45,8 @@ class Clock:
     @property
     def seconds_left(self) -> float:
         """For the search."""
-        return min(self.total_seconds_left, getattr(self._own, "deadline", inf) - time.perf_counter())
+        deadline = inf if self._deadline is None else self._deadline
+        return min(self.total_seconds_left, deadline - time.perf_counter())
 
     @property
     def stopped(self) -> bool:
@@ -66,26 +68,24 @@ class Clock:
             raise StoppedError
 
     def start_search(self) -> None:
-        self._own.deadline = time.perf_counter() + getattr(self._own, "share", 1.0) * self.time_limit
+        """Start `time_limit`, unless it runs already."""
+        if self._deadline is None:
+            self._own.deadline = time.perf_counter() + self.time_limit
 
     @contextmanager
-    def sharing(self, share: float) -> Iterator[None]:
-        """For one of several solves, whose search gets this share of the time limit."""
-        self._own.share, self._own.deadline = share, inf
-        try:
-            yield
-        finally:
-            self._own.share = 1.0
-
-    @contextmanager
-    def at_most(self, seconds: float) -> Iterator[None]:
-        """A search of its own, with this limit."""
-        before = getattr(self._own, "deadline", inf)
+    def allowing(self, seconds: float) -> Iterator[None]:
+        """A search of its own, such as one period's or one window's, with this limit from now."""
+        before = self._deadline
         self._own.deadline = time.perf_counter() + seconds
         try:
             yield
         finally:
             self._own.deadline = before
+
+    @property
+    def _deadline(self) -> float | None:
+        """Of this thread's search; None before it has started."""
+        return getattr(self._own, "deadline", None)
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -101,10 +101,11 @@ class Clock:
         if self.threads < 2 or len(items) < 2:
             return [function(item) for item in items]
         self._pool = self._pool or ThreadPoolExecutor(self.threads)
-        deadline, share = getattr(self._own, "deadline", inf), getattr(self._own, "share", 1.0)
+        deadline = self._deadline
 
         def run(item: Item) -> Outcome:
-            self._own.pooled, self._own.deadline, self._own.share = True, deadline, share
+            self._own.pooled = True
+            self._own.deadline = deadline
             return function(item)
 
         if not getattr(self._own, "pooled", False):

@@ -1,5 +1,6 @@
-"""One call: its clock, its solver and its progress, around the method that the case needs."""
+"""One call: its clock, its solver and its progress, around the route that the case takes."""
 
+from math import inf
 from pathlib import Path
 
 from oefcore.arrays import Floats
@@ -7,10 +8,10 @@ from oefcore.case.case import Case, system_of
 from oefcore.case.spans import without_line_pack
 from oefcore.clock import Clock
 from oefcore.options import Options
-from oefcore.problems.horizon.rolling import roll
-from oefcore.problems.horizon.separate import solve_periods
+from oefcore.problems.memory import met_shortage
 from oefcore.problems.progress import search_progress
-from oefcore.results.assemble import result_of
+from oefcore.problems.route import solve_horizon
+from oefcore.results.assemble import Figures, result_of
 from oefcore.results.result import Result
 from oefcore.search.log import DISCARDED, SearchLog
 from oefcore.solvers.choice import Solver
@@ -25,17 +26,25 @@ def solve_with(
         search_progress(progress, clock) as listener,
     ):
         system = system_of(case) if options.line_pack else without_line_pack(system_of(case))
-        alone = burn is not None or not system.active["buses"].any()
-        solver = Solver(options.solver, clock, options.method == "misocp")
+        solver = Solver(options.solver, clock, needs_integers=options.method == "misocp")
         log = SearchLog(clock, listener)
-        if options.window and options.window < len(system.hours):
-            figures = roll(case, system, options, solver, log, out)
-        else:
-            figures = solve_periods(system, options, solver, log, burn)
+        try:
+            figures = solve_horizon(case, system, options, solver, log, burn, out)
+        except MemoryError:
+            figures = Figures("failed", [met_shortage(system, options)], -inf)
         if log.history:
             log.show()
-        figures.remarks = [*figures.remarks, *[DISCARDED] * log.discarded, *solver.remarks]
-        labels = {"network": options.network, "pricing": options.pricing, "method": options.method}
-        if alone:
-            labels = {"network": None, "pricing": "market", "method": None}  # type: ignore[dict-item]
+
+        remarks = list(figures.remarks)
+        if log.discarded:
+            remarks.append(DISCARDED)
+        figures.remarks = remarks + solver.remarks
+        markets_alone = burn is not None or not system.active["buses"].any()
+        labels = _labels(options, markets_alone)
         return result_of(system, figures, options, log, solver=solver.label, **labels), clock.interrupted
+
+
+def _labels(options: Options, markets_alone: bool) -> dict[str, str | None]:
+    if markets_alone:
+        return {"network": None, "pricing": "market", "method": None}
+    return {"network": options.network, "pricing": options.pricing, "method": options.method}

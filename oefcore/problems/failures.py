@@ -13,37 +13,28 @@ from oefcore.problems.job import Job
 from oefcore.results.outcome import Outcome
 from oefcore.subproblems.recovery.ac import AcAttempt
 
+UNCLEARED = "a gas market could not be cleared at the joint dispatch: numerical trouble"
+_UNBOUNDED = "the cost has no lower bound: a generator or well without limits can earn without end"
+_AT_ONCE = "every dispatch found has a battery that charges and discharges at once, or a DC line that runs both ways"
 
-def no_dispatch(
-    job: Job, status: Status, exact: bool, bound: float = -np.inf, network: NetworkModel | None = None
-) -> Outcome:
+
+def no_dispatch(job: Job, status: Status, exact: bool, bound: float = -np.inf) -> Outcome:
+    if status is Status.INFEASIBLE:
+        return _infeasible(job, job.dispatcher.network, exact)
     if status is Status.UNBOUNDED:
-        return Outcome(
-            "failed", ["the cost has no lower bound: a generator or well without limits can earn without end"]
-        )
-    if status is not Status.INFEASIBLE:
-        cause = job.clock.reason if status is Status.STOPPED and job.clock.spent else status.value
-        return Outcome("failed", [f"the solver found neither a dispatch nor a proof ({cause})"], bound)
-    try:
-        with job.clock.phase("diagnose"):
-            message = explain_infeasible(
-                job.system, job.grid, job.net, network or job.dispatcher.network, job.solver, exact
-            )
-    except StoppedError:
-        return Outcome("infeasible", [f"the case is infeasible, and {job.clock.reason} before the cause was found"])
-    return Outcome(
-        "infeasible", [message or "the solver proved the case infeasible, but by too little to name an element"]
-    )
+        return Outcome("failed", [_UNBOUNDED])
+    last = job.dispatcher.last
+    if last and last.at_once.any():
+        return Outcome("failed", [_AT_ONCE], bound)
+    cause = job.clock.reason if status is Status.STOPPED and job.clock.spent else status.value
+    return Outcome("failed", [f"the solver found neither a dispatch nor a proof ({cause})"], bound)
 
 
 def no_ac_point(job: Job, attempt: AcAttempt, bound: float) -> Outcome:
     if attempt.feasible:
         return Outcome("failed", ["the AC-feasible dispatches found have gas prices beyond the floor or cap"], bound)
-    hull = FlowHull(job.net, job.exact)
-    if box := hull.whole_box():
-        side = coupled(job.net, lambda builder: hull.add(builder, box, job.net.source_money).gas)
-        if job.dispatcher.on(RELAXED_WITH_CURRENT_LIMITS).solve(side).solution.status is Status.INFEASIBLE:
-            return no_dispatch(job, Status.INFEASIBLE, job.exact, network=RELAXED_WITH_CURRENT_LIMITS)
+    if _is_ac_infeasible(job):
+        return _infeasible(job, RELAXED_WITH_CURRENT_LIMITS, job.exact)
     message = "no AC-feasible dispatch was found, though none is ruled out"
     if attempt.mismatch < np.inf:
         message += f"; the closest missed the AC equations by {attempt.mismatch:.3g} MVA"
@@ -51,3 +42,22 @@ def no_ac_point(job: Job, attempt: AcAttempt, bound: float) -> Outcome:
         names = job.system.names("branches")[job.grid.branches.index[attempt.loose]]
         message += f", with power absorbed by branch {listing(names)}"
     return Outcome("failed", [message], bound)
+
+
+def _is_ac_infeasible(job: Job) -> bool:
+    """Whether a tighter relaxation than the one searched proves it."""
+    hull = FlowHull(job.net, job.exact)
+    if not (box := hull.whole_box()):
+        return False
+    side = coupled(job.net, lambda builder: hull.add(builder, box, job.net.source_money).gas)
+    return job.dispatcher.on(RELAXED_WITH_CURRENT_LIMITS).solve(side).solution.status is Status.INFEASIBLE
+
+
+def _infeasible(job: Job, network: NetworkModel, exact: bool) -> Outcome:
+    try:
+        with job.clock.phase("diagnose"):
+            message = explain_infeasible(job.system, job.grid, job.net, network, job.solver, exact)
+    except StoppedError:
+        message = f"the case is infeasible, and {job.clock.reason} before the cause was found"
+    message = message or "the solver proved the case infeasible, but by too little to name an element"
+    return Outcome("infeasible", [message])

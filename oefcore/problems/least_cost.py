@@ -14,12 +14,13 @@ from oefcore.formulations.gas.flow_hull import HullColumns
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.gas.stalled_pipes import with_stalled_pipes
 from oefcore.problems.job import Job
-from oefcore.search.flows.by_network import bound_by_market
-from oefcore.search.flows.flow_search import FlowTree, WithGrid
+from oefcore.search.flows.by_network import bound_by_network
+from oefcore.search.flows.flow_search import FlowTree
+from oefcore.search.flows.objectives import WithGrid
 from oefcore.search.flows.orientation import guess_directions, search_at_burn
 from oefcore.subproblems.dispatch import Dispatch, joint_side
 
-_MOST_RELEASES = 4
+_MOST_WIDER_SOLVES = 3
 
 
 class LeastCost(NamedTuple):
@@ -28,48 +29,56 @@ class LeastCost(NamedTuple):
     bound: float
     status: Status = Status.SOLVED  # without a dispatch, why
 
+    @property
+    def objective(self) -> float:
+        return self.dispatch.solution.objective if self.dispatch else np.inf
+
+    def is_within(self, gap: float) -> bool:
+        return self.bound >= self.objective - gap * abs(self.objective)
+
 
 def least_cost(job: Job, exact: bool, gap: float, logged: bool = True) -> LeastCost:
-    if not job.net.node_count or not (exact or job.net.choices.any()):
-        net = with_stalled_pipes(job.net)
-        dispatch = job.dispatcher.solve(joint_side(net))
-        status = Status.FAILED if dispatch.solution.usable and not dispatch.is_sound else dispatch.solution.status
-        found = LeastCost(net, dispatch if dispatch.is_sound else None, dispatch.solution.bound, status)
-        return _released(job, found, gap) if job.dispatcher.is_confining else found
-    return FlowSearch(job, exact, gap, logged).run()
+    """One cone program where no flow or direction must be chosen, and else a search."""
+    if job.net.node_count and (exact or job.net.choices.any()):
+        return FlowSearch(job, exact, gap, logged).run()
+    net = with_stalled_pipes(job.net)
+    dispatch = job.dispatcher.solve(joint_side(net))
+    solution = dispatch.solution
+    if not dispatch.is_sound:
+        return LeastCost(net, None, solution.bound, Status.FAILED if solution.usable else solution.status)
+    found = LeastCost(net, dispatch, solution.bound)
+    return _with_bound_mended(job, found, gap) if job.dispatcher.is_confining else found
 
 
-def _released(job: Job, found: LeastCost, gap: float) -> LeastCost:
+def _with_bound_mended(job: Job, found: LeastCost, gap: float) -> LeastCost:
     """Safe ranges weaken a dispatch's bound. The master, which has every ramp, mends it, or else a wider solve."""
+    side = joint_side(found.net)
     job.clock.start_search()
     with suppress(StoppedError):
-        for left in reversed(range(_MOST_RELEASES)):
-            if not (best := found.dispatch) or found.bound >= (
-                enough := best.solution.objective - gap * abs(best.solution.objective)
-            ):
+        for wider_solves in range(_MOST_WIDER_SOLVES + 1):
+            if found.is_within(gap):
                 break
-            job.master.learn(best)
-            found = found._replace(bound=max(found.bound, job.solver(job.master.with_gas(joint_side(found.net))).bound))
-            if found.bound >= enough or job.clock.spent or not left:
+            assert found.dispatch
+            job.master.learn(found.dispatch)
+            found = found._replace(bound=max(found.bound, job.solver(job.master.with_gas(side)).bound))
+            if found.is_within(gap) or job.clock.spent or wider_solves == _MOST_WIDER_SOLVES:
                 break
-            if (again := job.dispatcher.solve(joint_side(found.net))).is_sound:
+            again = job.dispatcher.solve(side)
+            if again.is_sound:
                 found = found._replace(dispatch=again, bound=max(found.bound, again.solution.bound))
     return found
 
 
 class FlowSearch:
-    def __init__(self, job: Job, exact: bool, gap: float, logged: bool) -> None:
-        self.job, self.logged, self.problem = job, logged, WithGrid(job.dispatcher, job.master)
-        self.tree = FlowTree(job.net, exact, self.problem, gap)
-        self.tree.on_progress, self._nodes_before = self._record, job.log.nodes
-        self._root: tuple[Dispatch, HullColumns] | None = None
+    """The search over flows with the grid: a bound from the root, first answers by rounding it, and then the tree."""
 
-    def _record(self) -> None:
-        self.job.log.nodes = self._nodes_before + self.tree.solves
-        if self.logged:
-            self.job.log.record(
-                self.tree.best, min(self.tree.bound, self.tree.best) if self.tree.found else self.tree.bound
-            )
+    def __init__(self, job: Job, exact: bool, gap: float, logged: bool) -> None:
+        self.job = job
+        self.objective = WithGrid(job.dispatcher, job.master)
+        self.tree = FlowTree(job.net, exact, self.objective, gap)
+        self._logged = logged
+        self._nodes_before = job.log.nodes
+        self._root: tuple[Dispatch, HullColumns] | None = None
 
     def relax(self) -> LeastCost:
         """The root's hulls with the grid itself. Its dispatch need not have a real gas flow."""
@@ -77,47 +86,63 @@ class FlowSearch:
         if not tree.root:
             return LeastCost(tree.net, None, np.inf, Status.INFEASIBLE)
         if not self._root:
-            columns: list[HullColumns] = []
-            self._root = self.problem.dispatch(tree.net, tree.relaxation(tree.root, columns)), columns[-1]
-        solution = self._root[0].solution
-        tree.floor = solution.bound
-        return LeastCost(tree.net, self._root[0] if solution.usable else None, solution.bound, solution.status)
+            placed: list[HullColumns] = []
+            dispatch = self.objective.dispatch(tree.net, tree.relaxation(tree.root, placed))
+            self._root = dispatch, placed[-1]
+            tree.raise_floor(dispatch.solution.bound)
+        dispatch, _ = self._root
+        solution = dispatch.solution
+        return LeastCost(tree.net, dispatch if solution.usable else None, solution.bound, solution.status)
 
     def run(self) -> LeastCost:
         tree = self.tree
-        if not (root := self.relax()).dispatch:
+        root = self.relax()
+        if not root.dispatch:
             return root
         try:
             self._record()
             self._first_answers()
             self.job.clock.start_search()
             if tree.found and tree.is_open:
-                bound_by_market(tree, self.job.master)
-            tree.run()
+                bound, solves = bound_by_network(tree, self.job.master)
+                tree.raise_floor(bound)
+                self._nodes_before += solves
+            tree.run(on_progress=self._record)
         except StoppedError:
             if not tree.found:
                 raise
         self._record()
-        if tree.found:
-            return LeastCost(tree.found.net, tree.found.dispatch, min(tree.bound, tree.best))
-        status = (
-            Status.INFEASIBLE if tree.bound == np.inf else Status.STOPPED if self.job.clock.spent else Status.FAILED
-        )
-        return LeastCost(tree.net, None, tree.bound, status)
+        return self._result()
 
-    def closes_at_root(self) -> bool:
-        """Whether the root's bound proves the answer in the root's own directions."""
+    def at_root(self) -> LeastCost | None:
+        """The answer in the root's own directions, if the root's bound proves it."""
         if self.relax().dispatch:
             self.tree.try_directions(*self._rounded_root())
-        return bool(self.tree.found) and not self.tree.is_open
+        return self._result() if self.tree.found and not self.tree.is_open else None
+
+    def _result(self) -> LeastCost:
+        tree = self.tree
+        if tree.found:
+            return LeastCost(tree.found.net, tree.found.dispatch, tree.bound)
+        if tree.bound == np.inf:
+            return LeastCost(tree.net, None, np.inf, Status.INFEASIBLE)
+        return LeastCost(tree.net, None, tree.bound, Status.STOPPED if self.job.clock.spent else Status.FAILED)
+
+    def _record(self) -> None:
+        log = self.job.log
+        log.nodes = self._nodes_before + self.tree.solves
+        if self._logged:
+            log.record(self.tree.best, self.tree.bound, self.job.money_scale)
 
     def _rounded_root(self) -> tuple[Flags, GasFlow]:
         assert self.tree.root and self._root
-        return self.tree.hull.rounded(self.tree.root, self._root[0].solution.x[self._root[1].own])
+        dispatch, columns = self._root
+        return self.tree.hull.rounded(self.tree.root, dispatch.solution.x[columns.own])
 
     def _first_answers(self) -> None:
         """Under the cone law the guess comes first, as of equally cheap directions it has those of an exact flow."""
-        tree, (backwards, flow) = self.tree, self._rounded_root()
+        tree = self.tree
+        backwards, flow = self._rounded_root()
         if tree.hull.exact:
             tree.try_directions(backwards, flow)
         if not tree.found:

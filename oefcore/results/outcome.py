@@ -1,16 +1,20 @@
 """What the methods hand to the results layer."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from oefcore.arrays import Floats
+from oefcore.conic.sensitivity import DualFace
 from oefcore.formulations.gas.equations import GasFlow
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.grid.data import Grid
 from oefcore.subproblems.dispatch import Dispatch
 from oefcore.subproblems.prices import LimitPrices
 from oefcore.subproblems.recovery.gas import Delivery
+
+SCOPES = ("all", "directions", "commitment", "windows")  # of a bound, the widest first
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,7 @@ class GridOutcome:
     dispatch: Dispatch
     prices: Floats
     limits: list[LimitPrices]
+    face: DualFace  # from which the prices were read
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,3 +45,9 @@ class Outcome:
     power: GridOutcome | None = None
     markets: list[MarketOutcome] = field(default_factory=list)
     bound_scope: str = "all"
+    allowance: float = 0.0  # how far the pricing rule can put the objective below a valid bound
+
+
+def narrowest_scope(scopes: Iterable[str]) -> str:
+    """What a sum of bounds covers."""
+    return max(scopes, key=SCOPES.index)

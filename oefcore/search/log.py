@@ -1,8 +1,8 @@
-"""What a search has reached: its history, its valid bound, and a solver-style log."""
+"""What a search has reached: its history, the one rule by which a bound is accepted, and a solver-style log."""
 
 import logging
 from collections.abc import Callable
-from math import inf
+from math import inf, isfinite
 
 from oefcore.clock import Clock
 from oefcore.search.settings import BOUND_ROUNDING
@@ -16,41 +16,52 @@ _LINE_SECONDS = 1.0
 
 class SearchLog:
     def __init__(self, clock: Clock, listener: Listener | None = None, quiet: bool = False) -> None:
-        self.clock, self.listener, self.quiet = clock, listener, quiet
-        self.nodes, self.best, self.bound, self.discarded = 0, inf, -inf, False
-        self.history: list[tuple[float, float, float]] = []
+        self.clock = clock
+        self.listener = listener
+        self.quiet = quiet
+        self.nodes = 0
+        self.best = inf
+        self.bound = -inf  # the latest that was accepted
+        self.discarded = False
+        self.history: list[tuple[float, float, float]] = []  # seconds, best objective, bound
         self._shown_at = -inf
 
-    def credible(self, objective: float, bound: float, scale: float, allowance: float = 0.0) -> bool:
-        """`allowance` is how far the pricing rule can put an answer below the optimum; `scale` a typical objective."""
+    def accepted(self, objective: float, bound: float, scale: float, allowance: float = 0.0) -> float:
+        """The bound as it may be reported beside a checked answer. Every path goes by this rule.
+
+        A bound can lie above the answer only by rounding, which goes with a typical objective of this `scale`, and by
+        the `allowance` of the pricing rule. It is then lowered to meet the answer. One that lies higher is discarded.
+        """
         if bound <= objective + allowance + BOUND_ROUNDING * max(abs(objective), scale):
-            return True
+            return min(bound, objective)
         if not self.discarded:
             logger.warning("%s: %.10g against %.10g", DISCARDED, bound, objective)
         self.discarded = True
-        return False
+        return -inf
 
-    def record(self, objective: float, bound: float, scale: float = 0.0, allowance: float = 0.0) -> None:
-        """A bound that contradicts a checked answer proves nothing, and the one before it stands if it does not."""
-        kept = next((value for value in (bound, self.bound) if self.credible(objective, value, scale, allowance)), -inf)
-        improved, self.best, self.bound = objective < self.best, objective, min(kept, objective)
-        if not self.history or self.history[-1][1:] != (objective, self.bound):
-            self.history.append((self.clock.seconds, objective, self.bound))
+    def record(self, objective: float, bound: float, scale: float, allowance: float = 0.0) -> None:
+        """Note the search's state. Where its bound is discarded, the one before stands, if that is accepted."""
+        accepted = self.accepted(objective, bound, scale, allowance)
+        if accepted == -inf and bound > -inf:
+            accepted = self.accepted(objective, self.bound, scale, allowance)
+        improved = objective < self.best
+        self.best = objective
+        self.bound = accepted
+        if not self.history or self.history[-1][1:] != (objective, accepted):
+            self.history.append((self.clock.seconds, objective, accepted))
         if self.listener:
-            self.listener(self.nodes, objective, self.bound)
+            self.listener(self.nodes, objective, accepted)
         if not self.quiet and (improved or self.clock.seconds > self._shown_at + _LINE_SECONDS):
             self.show("*" if improved else "")
+
+    def absorb(self, part: "SearchLog") -> None:
+        """Count in the search of one period or window."""
+        self.nodes += part.nodes
+        self.discarded |= part.discarded
 
     def show(self, mark: str = "") -> None:
         if self._shown_at == -inf:
             logger.info("  %8s %8s %16s %16s %9s", "seconds", "nodes", "best answer", "bound", "gap")
-        self._shown_at, gap = self.clock.seconds, (self.best - self.bound) / (abs(self.best) or 1.0)
-        logger.info(
-            "%1s %8.2f %8d %16.2f %16.2f %9.1e",
-            mark,
-            self._shown_at,
-            self.nodes,
-            self.best,
-            self.bound,
-            gap if gap == gap else inf,
-        )
+        self._shown_at = self.clock.seconds
+        gap = (self.best - self.bound) / (abs(self.best) or 1.0) if isfinite(self.best) else inf
+        logger.info("%1s %8.2f %8d %16.2f %16.2f %9.1e", mark, self._shown_at, self.nodes, self.best, self.bound, gap)

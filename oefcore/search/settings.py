@@ -18,19 +18,19 @@ EXACT_ENOUGH = 1e-7  # a relaxed flow that misses its law by less is not branche
 PAYMENT_FIRST = 0.3  # the share of a node's gap that its payments must explain, before exact flows are branched on
 
 # Bound tightening.
-KEY_PIPES = 4  # pushed at one node
+KEY_PIPES = 4  # tightened at one node
 WIDEST = 10.0  # an open range counts as this wide
-WORTH_A_PUSH = 1e-4  # a narrower range is left alone
-ROOM = 0.15  # the share of a range that a push must stand to gain
-BATCH = 2  # pushes side by side; fixed, so that the outcome does not depend on the number of threads
-PUSH_MARGIN = 1e-6  # left beyond each proven bound
-LONGEST_REST = 8  # rounds for which a push that gains nothing is skipped
+WORTH_TIGHTENING = 1e-4  # a narrower range is left alone
+ROOM = 0.15  # the share of a range that a solve must stand to gain
+BATCH = 2  # solves side by side; fixed, so that the outcome does not depend on the number of threads
+TIGHTENING_MARGIN = 1e-6  # left beyond each proven bound
+LONGEST_REST = 8  # rounds for which a side that gains nothing is skipped
 GOOD_GAIN = 0.025  # the share of a node's gap that tightening must close to be repeated at once
 GOOD_FLOW_GAIN = 0.15  # the same in the search over directions and exact flows
 BRANCHES_BETWEEN = 3  # else it waits for this many levels
 USEFUL_SHRINK = 0.8  # reduced costs narrow a range only if to less than this share
 FARTHEST_REACH = 1e3  # or, where it is open, to less than this
-MOST_FLOW_PUSHES = 12  # flows pushed at one node of the search over directions and exact flows
+MOST_TIGHTENED_FLOWS = 12  # at one node of the search over directions and exact flows
 
 # Heuristics.
 WORTH_KEEPING = 0.02  # of the tolerance: a smaller gain makes no new candidate

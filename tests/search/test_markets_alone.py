@@ -29,7 +29,7 @@ def test_written_and_derived_conditions_give_the_markets_payment(seed):
     for kind in (SteadyRelaxation, DerivedRelaxation):
         region = whole_region(relaxation := kind(net), None).narrowed(relaxation.gas.burn, burn, burn)
         tree = MarketTree(region, Market(net, SOLVER).clear(burn), np.zeros(1), 1e-4 * paid)
-        tree.run()
+        tree.run(30)
         assert min(tree.bound, tree.best) == approx(paid, rel=2e-3), kind
 
 
@@ -61,6 +61,6 @@ def test_a_response_stays_on_its_side_of_a_split():
     step, high = (Market(net, SOLVER).clear(output * net.units.burn_per_mw) for output in (40, 80))
     dear = separate(whole_region(SteadyRelaxation(net), None), step, high)[1]
     tree = MarketTree(dear, high, 4 * 400 / step.burn, 1e-3)  # gas is worth 4, and costs 3.5 or more on this side
-    tree.run()
+    tree.run(30)
     assert tree.response.unit_prices == approx(high.unit_prices)
     assert tree.bound == approx((3.5 - 4) * 400, rel=1e-4)

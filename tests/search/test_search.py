@@ -10,7 +10,7 @@ from pytest import approx
 import oefcore
 from oefcore.conic.program import Solution, Status
 from oefcore.elements import LAYOUTS
-from oefcore.search.bilevel.region_search import Tree
+from oefcore.search.tree import BranchAndBound
 from oefcore.solvers.backends import clarabel
 from oefcore.solvers.base import Accuracy
 from tests.helpers import gas_line, with_one_bus
@@ -187,14 +187,14 @@ def test_a_failed_solver_gives_no_numbers(small, monkeypatch):
 
 
 def test_ctrl_c_returns_the_best_answer(medium, monkeypatch, ctrl_c):
-    advance = Tree.advance
+    advance = BranchAndBound.step
 
     def interrupted(tree):
         if tree.solves > 2:
             signal.raise_signal(signal.SIGINT)
         advance(tree)
 
-    monkeypatch.setattr(Tree, "advance", interrupted)
+    monkeypatch.setattr(BranchAndBound, "step", interrupted)
     result = oefcore.solve(medium)
     assert (result.status, "interrupted" in result.message) == ("feasible", True)
     assert result.bound <= 99132.97 <= result.objective * (1 + 1e-4)

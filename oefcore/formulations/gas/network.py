@@ -146,6 +146,18 @@ class GasNetwork:
         links = _swapped(links, flipped[1], ends, *((name, f"back_{name}") for name in ("gain", "low", "high")))
         return replace(self, pipes=pipes, links=links)
 
+    def as_drawn(self) -> GasNetwork:
+        """With every arc in the case's own direction."""
+        return self.pointing(np.zeros(len(self.backwards), bool))
+
+    def pointing_links(self, backwards: Flags) -> GasNetwork:
+        """With these links against the case's direction. The pipes keep the case's, as under the exact law."""
+        return self.pointing(backwards & (np.arange(len(backwards)) >= len(self.pipes.row)))
+
+    def arcs_of(self, part: GasNetwork) -> Indices:
+        """Where the arcs of one of the whole network's markets stand among its own."""
+        return np.append(part.pipes.place, len(self.pipes.row) + part.links.place)
+
     def markets(self) -> list[GasNetwork]:
         return [self.part(self.nodes.market == label) for label in np.unique(self.nodes.market)]
 

@@ -35,11 +35,15 @@ class PowerColumns:
         """Say which period each of these variables belongs to. Every variable in a network row needs one."""
         self._periods.append((columns, periods))
 
-    def periods_in(self, program: ConeProgram) -> tuple[Indices, Indices]:
-        """The period of each column, and of each network row."""
+    def periods_of_columns(self, program: ConeProgram) -> Indices:
         by_column = np.zeros(len(program.cost), int)
         for columns, periods in self._periods:
             by_column[columns] = periods
+        return by_column
+
+    def periods_in(self, program: ConeProgram) -> tuple[Indices, Indices]:
+        """The period of each column, and of each network row."""
+        by_column = self.periods_of_columns(program)
         by_row = periods_of_rows(program, by_column)
         for balance in (self.p_balance, self.q_balance):  # a bus with nothing on it has a row without variables
             by_row[balance] = by_column[(self.u if self.has_voltages else self.theta)[: len(balance)]]

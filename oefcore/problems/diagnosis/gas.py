@@ -13,7 +13,8 @@ from oefcore.formulations.gas.equations import GasFlow, add_exact_gas, add_gas
 from oefcore.formulations.gas.network import GasNetwork, Sources, taken
 from oefcore.problems.diagnosis.own_rows import explain_own_rows, own_limits
 from oefcore.problems.diagnosis.wording import NEAR, SOME, at_limit, binding_limits, list_amounts
-from oefcore.search.flows.flow_search import Alone, FlowTree, at_burn
+from oefcore.search.flows.flow_search import FlowTree
+from oefcore.search.flows.objectives import Alone, at_burn
 from oefcore.search.flows.orientation import guess_directions
 from oefcore.search.settings import DIAGNOSIS_NODES
 from oefcore.solvers.choice import Solver
@@ -39,10 +40,12 @@ def explain_gas(system: System, net: GasNetwork, solver: Solver, exact: bool, bu
 
 def _explain_market(system: System, net: GasNetwork, solver: Solver, exact: bool) -> str:
     tree, nodes, count = FlowTree(_elastic(net), exact, Alone(solver), _AMOUNT_GAP), net.nodes, net.node_count
-    with solver.clock.at_most(solver.clock.time_limit):
-        if tree.run(1).is_open:
+    with solver.clock.allowing(solver.clock.time_limit):
+        tree.run(1)
+        if tree.is_open:
             guess_directions(tree, np.clip(0.0, net.units.lower, net.units.upper))
-        if not (found := tree.run(DIAGNOSIS_NODES).found):
+        tree.run(DIAGNOSIS_NODES)
+        if not (found := tree.found):
             forced = exact and tree.bound == np.inf
             return _explain_forced_flows(system, net, solver) if forced else _explain_pressures(system, net, solver)
     flow = found.delivery.flow

@@ -16,7 +16,8 @@ from oefcore.formulations.grid.point import branch_angles, branch_loading
 from oefcore.problems.diagnosis.gas import gas_limits
 from oefcore.problems.diagnosis.own_rows import own_limits
 from oefcore.problems.diagnosis.wording import NEAR, SOME, at_limit, binding_limits, list_amounts
-from oefcore.search.flows.flow_search import FlowTree, WithGrid
+from oefcore.search.flows.flow_search import FlowTree
+from oefcore.search.flows.objectives import WithGrid
 from oefcore.search.master import Master
 from oefcore.search.settings import DIAGNOSIS_NODES
 from oefcore.solvers.choice import Solver
@@ -32,15 +33,12 @@ def free_gas_dispatch(
     if not (net and net.node_count and (exact or net.choices.any())):
         dispatch = dispatcher.solve(joint_side(net, priced=False) if net else no_gas)
         return dispatch if dispatch.solution.usable else None, net
-    tree = FlowTree(net, exact, problem := WithGrid(dispatcher, Master(grid)), 1e-3, priced=False)
-    with solver.clock.at_most(solver.clock.time_limit):
-        if (
-            tree.root
-            and problem.dispatch(net, tree.relaxation(tree.root)).solution.usable
-            and (found := tree.run(DIAGNOSIS_NODES).found)
-        ):
-            return found.dispatch, found.net
-    return None, net
+    objective = WithGrid(dispatcher, Master(grid))
+    tree = FlowTree(net, exact, objective, 1e-3, priced=False)
+    with solver.clock.allowing(solver.clock.time_limit):
+        if tree.root and objective.dispatch(net, tree.relaxation(tree.root)).solution.usable:
+            tree.run(DIAGNOSIS_NODES)
+    return (tree.found.dispatch, tree.found.net) if tree.found else (None, net)
 
 
 def explain_power(

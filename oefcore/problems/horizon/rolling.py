@@ -1,6 +1,7 @@
 """A horizon too long for one program, solved in windows that hand on their levels, pressures and outputs."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from oefcore.errors import CaseError
 from oefcore.formats.own.study_folder import StudyFolder
 from oefcore.formats.text import read_text
 from oefcore.options import Options
-from oefcore.problems.horizon.separate import join, solve_periods
+from oefcore.problems.horizon.separate import join
 from oefcore.results.assemble import Figures
 from oefcore.search.log import SearchLog
 from oefcore.solvers.choice import Solver
@@ -25,7 +26,15 @@ State = dict[str, dict[str, Array]]  # by table and column, a value for each ele
 _MOST_WIDENING = 2.5  # times the window, to which one without an answer reaches back
 
 
-def roll(case: Case, system: System, options: Options, solver: Solver, log: SearchLog, out: Path | None) -> Figures:
+def roll(
+    case: Case,
+    system: System,
+    options: Options,
+    solver: Solver,
+    log: SearchLog,
+    out: Path | None,
+    solve_span: Callable[[System, SearchLog], Figures],
+) -> Figures:
     """With `out`, each window is saved as it ends, and those found there are not solved again."""
     assert options.window and system.period_ids is not None
     count, clock, first, parts, ids = len(system.hours), solver.clock, 0, list[Figures](), system.period_ids
@@ -36,8 +45,8 @@ def roll(case: Case, system: System, options: Options, solver: Solver, log: Sear
         if store and (saved := _load(store.folder / f"windows/{name}.json")):
             return saved
         own = SearchLog(clock, log.listener)
-        figures = solve_periods(span_of(system, first, end, changes), options, solver, own)
-        log.nodes, log.discarded = log.nodes + own.nodes, log.discarded or own.discarded
+        figures = solve_span(span_of(system, first, end, changes), own)
+        log.absorb(own)
         if figures.verdict or (clock.stopped and (end < count or name == "start")):
             return _unfinished(figures, span, name != "start" and first > 0, clock.reason, bool(store))
         if store and not clock.stopped:

@@ -1,100 +1,102 @@
 """Periods that nothing ties together are solved each on its own."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from math import inf
 
 import numpy as np
 
-from oefcore.arrays import Floats
-from oefcore.case.spans import span_of, ties_periods
-from oefcore.clock import StoppedError
+from oefcore.arrays import Array
+from oefcore.case.spans import span_of
+from oefcore.elements import KINDS
 from oefcore.options import Options
-from oefcore.problems.diagnosis.system import cut_off_load
-from oefcore.problems.job import Job
-from oefcore.problems.joint import exact_at_root
-from oefcore.problems.route import run
-from oefcore.results.assemble import Figures, figures_of
+from oefcore.results.assemble import Figures
+from oefcore.results.outcome import narrowest_scope
 from oefcore.search.log import SearchLog
-from oefcore.solvers.choice import Solver
 from oefcore.tables.system import System
 
-_SMALL_PERIOD, _SMALL_HORIZON = 150, 12_000  # buses and gas nodes
+SolvePeriod = Callable[[int, System, SearchLog], Figures]  # its number, the period alone, and a log of its own
+
+_SMALL_PERIOD = 150  # buses and gas nodes
+_SMALL_HORIZON = 12_000  # likewise
+_MOST_NAMED_PERIODS = 24
+_MOST_REMARKS = 8
 
 
-def solve_periods(
-    system: System, options: Options, solver: Solver, log: SearchLog, burn: Floats | None = None
-) -> Figures:
-    """`burn` is in the case's units, by row of gas_units."""
-    count, clock = len(system.hours), solver.clock
-    if count == 1 or ties_periods(system):
-        return _solve(system, options, solver, log, burn)
-    if burn is None and (together := _together(system, options, solver, log)):
-        return together
+def solve_apart(system: System, log: SearchLog, solve_period: SolvePeriod) -> Figures:
+    """Side by side in threads. Each period's search gets its share of the time that is left when it begins."""
+    count = len(system.hours)
+    clock = log.clock
+    logs = [SearchLog(clock, quiet=True) for _ in range(count)]
     done: list[int] = []
+    clock.start_search()
 
-    def solve_one(period: int) -> tuple[Figures, SearchLog]:
-        own, rates = SearchLog(clock, quiet=True), None if burn is None else burn.reshape(count, -1)[period]
-        # Each gets its share of the search's time, as if they ran one after another on every thread.
-        with clock.sharing(min(clock.threads / count, 1.0)):
-            figures = _solve(span_of(system, period, period + 1), options, solver, own, rates)
+    def solve(period: int) -> Figures | None:
+        if clock.stopped:
+            return None
+        share = min(clock.threads / (count - period), 1.0)
+        with clock.allowing(share * clock.seconds_left):
+            figures = solve_period(period, span_of(system, period, period + 1), logs[period])
         done.append(period)
         clock.on_phase(f"{len(done)} of {count} periods")
-        return figures, own
+        return figures
 
-    parts, logs = zip(*clock.map(solve_one, range(count)), strict=True)
-    log.nodes, log.discarded = log.nodes + sum(own.nodes for own in logs), any(own.discarded for own in logs)
+    parts = [part for part in clock.map(solve, range(count)) if part]
+    for own in logs:
+        log.absorb(own)
+    if len(parts) < count:
+        solved = sum(not part.verdict for part in parts)
+        return Figures("failed", [f"{clock.reason} after {solved} of {count} periods"], -inf)
     return join(parts, system.period_ids)
 
 
-def _together(system: System, options: Options, solver: Solver, log: SearchLog) -> Figures | None:
+def suits_one_program(system: System, options: Options) -> bool:
     """Small local solves are mostly overhead, so where none needs a search, one for all is several times as fast.
 
     With cones in the grid the gain is too small to repay the attempts that fail.
     """
+    if (options.pricing, options.gas, options.network) != ("joint", "exact", "dc"):
+        return False
     size = len(system.buses) + len(system.gas_nodes)
-    wanted = options.pricing == "joint" and options.gas == "exact" and options.network == "dc"
-    if not wanted or size > min(_SMALL_PERIOD * len(system.hours), _SMALL_HORIZON):
-        return None
-    job = Job(system, options, solver, log)
-    with suppress(StoppedError):
-        coupled = job.grid.bus_count and job.net.node_count and not cut_off_load(system, job.grid, job.net)
-        if coupled and (outcome := exact_at_root(job)):
-            return figures_of(system, outcome, options)
-    return None
+    return size <= min(_SMALL_PERIOD * len(system.hours), _SMALL_HORIZON)
 
 
-def _solve(system: System, options: Options, solver: Solver, log: SearchLog, burn: Floats | None) -> Figures:
-    job = Job(system, options, solver, log)
-    if burn is not None:
-        units = job.net.units
-        burn = (
-            np.where(units.burn_per_mw > 0, np.append(burn, 0.0)[np.minimum(units.row, len(burn))], 0.0)
-            / job.net.nodes.flow_unit[units.node]
-        )
-    return figures_of(system, run(job, burn), options)
-
-
-def join(parts: Sequence[Figures], names: np.ndarray | None = None) -> Figures:
+def join(parts: Sequence[Figures], names: Array | None = None) -> Figures:
     """The figures of consecutive spans as one. `names` are the spans', for a message."""
     bound = sum(part.bound for part in parts)
     for verdict in ("infeasible", "failed"):
         if failed := [k for k, part in enumerate(parts) if part.verdict == verdict]:
-            where = [f"period {', '.join(map(str, names[failed[:24]]))} has no answer"] if names is not None else []
-            return Figures(verdict, where + parts[failed[0]].remarks, bound if verdict == "failed" else -np.inf)
-    starts = np.cumsum([0, *(len(part.costs["objective"]) for part in parts)])
+            remarks = list(parts[failed[0]].remarks)
+            if names is not None:
+                remarks.insert(0, f"period {', '.join(map(str, names[failed[:_MOST_NAMED_PERIODS]]))} has no answer")
+            return Figures(verdict, remarks, bound if verdict == "failed" else -inf)
+
+    starts = np.cumsum([0, *(len(part.costs["objective"]) for part in parts[:-1])])
     limits = [
-        {**part.limits, "period": part.limits["period"] + start} for part, start in zip(parts, starts, strict=False)
+        {**part.limits, "period": part.limits["period"] + start} for part, start in zip(parts, starts, strict=True)
     ]
-
-    def stacked(groups: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-        return {key: np.concatenate([group[key] for group in groups]) for key in groups[0]}
-
     return Figures(
-        "",
-        list(dict.fromkeys(remark for part in parts for remark in part.remarks))[:8],
-        bound,
-        "all" if all(part.bound_scope == "all" for part in parts) else "directions",
-        {name: stacked([part.tables[name] for part in parts]) for name in parts[0].tables},
-        stacked([part.costs for part in parts]),
-        stacked(limits),
+        verdict="",
+        remarks=list(dict.fromkeys(remark for part in parts for remark in part.remarks))[:_MOST_REMARKS],
+        bound=bound,
+        bound_scope=narrowest_scope([part.bound_scope for part in parts]),
+        tables={name: _stacked(_with_same_columns(name, parts)) for name in parts[0].tables},
+        costs=_stacked([part.costs for part in parts]),
+        limits=_stacked(limits),
     )
+
+
+def _with_same_columns(name: str, parts: Sequence[Figures]) -> list[dict[str, Array]]:
+    """One table of each span. An optional column that a span had no use for gets its value out of service there."""
+    tables = [dict(part.tables[name]) for part in parts]
+    idle = {output.name: output.idle for output in KINDS[name].outputs} if name in KINDS else {}
+    examples = {key: values for table in tables for key, values in table.items()}
+    for table in tables:
+        count = len(next(iter(table.values())))
+        for key in examples.keys() - table.keys():
+            is_text = examples[key].dtype.kind in "US"
+            table[key] = np.full(count, "" if is_text else idle.get(key, np.nan))
+    return [{key: table[key] for key in examples} for table in tables]
+
+
+def _stacked(groups: Sequence[dict[str, Array]]) -> dict[str, Array]:
+    return {key: np.concatenate([group[key] for group in groups]) for key in groups[0]}

@@ -1,4 +1,4 @@
-"""Lagrangian cuts: several markets searched one by one, since branching in all at once multiplies their trees.
+"""Lagrangian cuts: several markets searched one by one.
 
 At fixed bus prices the problem falls apart by market, and each market's least net payment is a cut. If every market's
 best response is the reference point, the cuts close the node. If not, the node is split between the reference and the
@@ -15,10 +15,13 @@ from oefcore.arrays import Floats
 from oefcore.search import settings
 from oefcore.search.bilevel.market_search import MarketTree, net_payment
 from oefcore.search.bilevel.regions import Cut, Region
+from oefcore.search.lagrangian import PartBounds, search_parts
 from oefcore.subproblems.clearing import Clearing, Market
 
 
 class Plan(NamedTuple):
+    """The prices at which a node's markets are to be searched."""
+
     reference: list[Clearing]  # a good point of the node
     values: list[Floats] | None = None  # the burns' worth at its bus prices; None until they are worked out
     cost: float = -np.inf  # the reference's objective on the master
@@ -27,11 +30,14 @@ class Plan(NamedTuple):
 
 class Findings(NamedTuple):
     regions: tuple[Region, ...] | None  # with their new cuts; None if one of them is empty
+    reference: list[Clearing]
     responses: list[Clearing]
     gains: Floats  # of each response over the reference
-    solves: int
-    unfinished: bool  # another stage would raise the cuts
-    unproven: float  # by at most this
+    searched: PartBounds
+
+    def with_responses_of(self, markets: Sequence[int]) -> list[Clearing]:
+        """The reference, with these markets at their responses."""
+        return [self.responses[k] if k in markets else own for k, own in enumerate(self.reference)]
 
 
 class MarketSearches:
@@ -45,23 +51,29 @@ class MarketSearches:
         """One stage of each market's search. `tolerance` is for each."""
         assert plan.values
         trees = [self._tree(*own, tolerance) for own in zip(regions, plan.reference, plan.values, strict=True)]
-        before, waiting = sum(tree.solves for tree in trees), [tree for tree in trees if tree.has_work]
-        trees[0].clock.map(MarketTree.run, waiting)
-        cut, responses, gains = list(regions), list(plan.reference), np.zeros(len(regions))
+        searched = search_parts(trees, settings.MARKET_NODES, settings.STAGE_NODES)
+        self.solves += searched.solves
+
+        responses = list(plan.reference)
+        gains = np.zeros(len(regions))
         for k, (tree, values) in enumerate(zip(trees, plan.values, strict=True)):
-            if (gain := net_payment(responses[k], values) - net_payment(tree.response, values)) > 0:
-                responses[k], gains[k] = tree.response, gain
-            if np.isfinite(tree.bound):
-                cut[k] = regions[k].with_cut(Cut(tree.values, tree.bound))
-        empty, solves = any(tree.bound == np.inf for tree in trees), sum(tree.solves for tree in trees) - before
-        self.solves += solves
-        unfinished = bool(solves) and any(tree.has_work for tree in trees)
-        unproven = sum(tree.best - tree.bound for tree in trees if tree.has_work)
-        return Findings(None if empty else tuple(cut), responses, gains, solves, unfinished, unproven)
+            gain = net_payment(plan.reference[k], values) - net_payment(tree.response, values)
+            if gain > 0:
+                responses[k] = tree.response
+                gains[k] = gain
+
+        if (searched.bounds == np.inf).any():
+            return Findings(None, plan.reference, responses, gains, searched)
+        with_cuts = tuple(
+            region.with_cut(Cut(tree.values, bound)) if np.isfinite(bound) else region
+            for region, tree, bound in zip(regions, trees, searched.bounds, strict=True)
+        )
+        return Findings(with_cuts, plan.reference, responses, gains, searched)
 
     def _tree(self, region: Region, known: Clearing, values: Floats, tolerance: float) -> MarketTree:
         """An earlier one of the same region, if its prices are so near that its cut is as good as a new one."""
-        burn, trees = region.relaxation.gas.burn, self._trees[known.market]
+        trees = self._trees[known.market]
+        burn = region.relaxation.gas.burn
         widths = np.minimum(region.box.upper[burn] - region.box.lower[burn], settings.WIDEST)
         for tree in reversed(trees):
             drift = float(np.abs(values - tree.values) @ widths)

@@ -3,14 +3,15 @@
 from collections.abc import Callable, Sequence
 from itertools import product
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
 from oefcore.arrays import Flags
 from oefcore.formulations.gas.flow_hull import FlowHull
 from oefcore.search import settings
-from oefcore.search.bilevel.branching import branch_flows
 from oefcore.search.bilevel.incumbent import Incumbent
+from oefcore.search.flows.branching import branch_flows
 from oefcore.search.flows.orientation import directed_market, market_choice
 from oefcore.subproblems.clearing import Clearing, Market
 
@@ -19,29 +20,37 @@ def directions_of(markets: Sequence[Market]) -> bytes:
     return b"".join(market.net.backwards.tobytes() for market in markets)
 
 
-def search_directions(incumbent: Incumbent, search: Callable[[bool], float], gap: float) -> tuple[float, str]:
-    """The bound and its scope. `search` gives the bound in the incumbent's directions; its flag asks for
-    a short one.
-    """
+class Visit(NamedTuple):
+    """What a search in one set of directions has found."""
+
+    bound: float
+    turned_to: list[list[Market]]  # other directions, which the markets chose at some burn
+
+
+def search_directions(
+    incumbent: Incumbent, start: Sequence[Market], search: Callable[[Sequence[Market], bool], Visit], gap: float
+) -> tuple[float, str]:
+    """The bound and its scope. The flag of `search` asks for a short one."""
     bounds: dict[bytes, float] = {}
-    hulls = [FlowHull(market.net.pointing(market.net.backwards & False), exact=False) for market in incumbent.markets]
+    turned_to: list[list[Market]] = []
+    clock = start[0].solver.clock
+    hulls = [FlowHull(market.net.as_drawn(), exact=False) for market in start]
 
     def visit(markets: Sequence[Market], short: bool) -> None:
-        if directions_of(markets) not in bounds and not (bounds and incumbent.clock.spent):
-            incumbent.markets = markets
-            bounds[directions_of(markets)] = search(short)
+        if directions_of(markets) not in bounds and not (bounds and clock.spent):
+            found = search(markets, short)
+            bounds[directions_of(markets)] = found.bound
+            turned_to.extend(found.turned_to)
 
     def answered() -> Sequence[Market]:
-        return incumbent.answer.markets if incumbent.answer else incumbent.markets
+        return incumbent.answer.markets if incumbent.answer else start
 
     visit(first := answered(), False)
     waiting = _at_other_burns(first)
-    while not incumbent.clock.spent and len(bounds) < settings.MOST_DIRECTION_SETS:
+    while not clock.spent and len(bounds) < settings.MOST_DIRECTION_SETS:
         near = _neighbours(incumbent.answer.clearings, hulls) if incumbent.answer else []
         unseen = [
-            markets
-            for markets in (answered(), *incumbent.other_directions, *waiting, *near)
-            if directions_of(markets) not in bounds
+            markets for markets in (answered(), *turned_to, *waiting, *near) if directions_of(markets) not in bounds
         ]
         if not unseen:
             break

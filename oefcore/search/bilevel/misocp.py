@@ -1,6 +1,6 @@
 """The paper's method: one mixed-integer cone program, handed whole to the solver, then repaired and re-priced."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,9 +17,12 @@ from oefcore.formulations.kkt.relaxation import relaxation_of
 from oefcore.options import FINEST_RESOLUTION
 from oefcore.search import settings
 from oefcore.search.bilevel.incumbent import Incumbent
-from oefcore.search.bilevel.price_fixing import PriceFixing
+from oefcore.search.bilevel.master_search import Goal
+from oefcore.search.bilevel.price_fixing import Candidate, PriceFixing
 from oefcore.search.master import couple
-from oefcore.subproblems.clearing import Clearing
+from oefcore.search.tree import Progress
+from oefcore.solvers.choice import Solver
+from oefcore.subproblems.clearing import Market
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,65 +61,75 @@ def single_level(
 class PaperSearch:
     """Improves the incumbent, refining the pieces until the gap is met."""
 
-    def __init__(self, fixing: PriceFixing, gap: float, scale: float, resolution: int) -> None:
-        self.fixing, self.incumbent, self.gap, self.scale, self.resolution = (
-            fixing,
-            fixing.incumbent,
-            gap,
-            scale,
-            resolution,
-        )
-        self.bound, self.solves = -np.inf, 0
-        self.seen: list[tuple[float, list[Clearing]]] = []
+    def __init__(self, fixing: PriceFixing, markets: Sequence[Market], goal: Goal, resolution: int) -> None:
+        self.fixing = fixing
+        self.incumbent = fixing.incumbent
+        self.solver = fixing.solver
+        self.markets = markets
+        self.goal = goal
+        self.resolution = resolution
+        self.bound = -np.inf
+        self.solves = 0
+        self.seen: list[Candidate] = []
+        self.turned_to: list[list[Market]] = []
 
     @property
     def tolerance(self) -> float:
-        return self.gap * (abs(self.incumbent.objective) if self.incumbent.answer else self.scale)
+        return self.goal.gap * (abs(self.incumbent.objective) if self.incumbent.answer else self.goal.scale)
 
     @property
     def is_open(self) -> bool:
         return self.bound < self.incumbent.objective - self.tolerance
 
-    def run(self, on_progress: Callable[[], None]) -> None:
-        incumbent, solver, dispatcher = self.incumbent, self.fixing.solver, self.incumbent.dispatcher
+    def run(self, most_solves: float, on_progress: Progress) -> None:
+        """The integer solver does its own counting, so only the clock limits it."""
+        nets = [market.net for market in self.markets]
         while self.is_open:
-            model = single_level(
-                dispatcher.grid, dispatcher.network, [market.net for market in incumbent.markets], self.resolution
-            )
-            if self.bound == -np.inf:  # without its binaries it already gives a bound, should time run out
-                root = solver(replace(model.program, integer=np.zeros_like(model.program.integer)))
-                self.bound = root.bound
-                if root.usable and self.is_open:
-                    self._repair([root.x[columns] for columns in model.burns])
+            model = single_level(self.fixing.grid, self.fixing.dispatcher.network, nets, self.resolution)
+            if self.bound == -np.inf:
+                self._solve_without_binaries(model)
                 on_progress()
-            if solver.clock.spent or not self.is_open:
+            if self.solver.clock.spent or not self.is_open:
                 return
-            found = solver.integers(model.program, _start(model, incumbent), settings.INTEGER_SHARE * self.tolerance)
-            self.solves += found.iterations
-            if len(found.x) and incumbent.objective > found.objective + settings.INTEGER_SHARE * self.tolerance:
-                self._repair([found.x[columns] for columns in model.burns])
-            # An integer solver's bound has no certificate. Just above a checked answer it is that solver's rounding.
-            if found.bound <= incumbent.objective + max(self.tolerance, settings.INTEGER_ROUNDING * self.scale):
-                self.bound = max(self.bound, min(found.bound, incumbent.objective))
+            status = self._solve_with_binaries(model)
             on_progress()
-            if found.status is not Status.SOLVED or self.resolution >= FINEST_RESOLUTION:
+            if status is not Status.SOLVED or self.resolution >= FINEST_RESOLUTION:
                 return
             self.resolution = min(self.resolution + settings.REFINEMENT, FINEST_RESOLUTION)
 
+    def _solve_without_binaries(self, model: SingleLevel) -> None:
+        """This already gives a bound, should time run out."""
+        root = self.solver(replace(model.program, integer=np.zeros_like(model.program.integer)))
+        self.bound = root.bound
+        if root.usable and self.is_open:
+            self._repair([root.x[columns] for columns in model.burns])
+
+    def _solve_with_binaries(self, model: SingleLevel) -> Status:
+        gap = settings.INTEGER_SHARE * self.tolerance
+        found = self.solver.integers(model.program, _start(model, self.incumbent, self.solver), gap)
+        self.solves += found.iterations
+        if len(found.x) and self.incumbent.objective > found.objective + gap:
+            self._repair([found.x[columns] for columns in model.burns])
+        # An integer solver's bound has no certificate, and is only as good as that solver's own tolerances.
+        rounding = max(self.tolerance, settings.INTEGER_ROUNDING * self.goal.scale)
+        is_rounding = self.incumbent.objective < found.bound <= self.incumbent.objective + rounding
+        self.bound = max(self.bound, self.incumbent.objective if is_rounding else found.bound)
+        return found.status
+
     def _repair(self, burns: list[Floats]) -> None:
-        """Fix the prices at a relaxed burn, and at smaller ones, since it may overshoot the step whose
-        price it claims.
-        """
-        incumbent, tolerance = self.incumbent, self.tolerance
+        """Fix the prices at a relaxed burn, and at smaller ones: it may overshoot the step whose price it claims."""
+        tolerance = self.tolerance
         for share in (1.0, *(1 - 2.0**-k for k in range(self.resolution - 1, 0, -2))):
-            clearings = [market.clear(burn * share) for market, burn in zip(incumbent.markets, burns, strict=True)]
-            if all(clearing.pricing.usable for clearing in clearings) and not incumbent.clock.stopped:
-                self.seen.append(self.fixing.descend(np.inf, clearings, tolerance))
-                if self.seen[-1][0] < incumbent.objective - settings.WORTH_KEEPING * tolerance:
-                    self.fixing.on_grid(self.seen[-1][1], tolerance)
+            clearings = [market.clear(burn * share) for market, burn in zip(self.markets, burns, strict=True)]
+            if self.solver.clock.stopped or not all(clearing.pricing.usable for clearing in clearings):
+                continue
+            candidate = self.fixing.descend(Candidate(np.inf, clearings), tolerance)
+            self.seen.append(candidate)
+            if candidate.estimate < self.incumbent.objective - settings.WORTH_KEEPING * tolerance:
+                self.turned_to += [answer.markets for answer in self.fixing.on_grid(candidate, tolerance)]
 
 
-def _start(model: SingleLevel, incumbent: Incumbent) -> Floats | None:
+def _start(model: SingleLevel, incumbent: Incumbent, solver: Solver) -> Floats | None:
     """The binaries of the best answer, completed by one cone solve."""
     if not incumbent.answer or not model.pieces:
         return None
@@ -124,7 +137,5 @@ def _start(model: SingleLevel, incumbent: Incumbent) -> Floats | None:
     lower, upper = program.lower.copy(), program.upper.copy()
     burn = np.concatenate([clearing.burn for clearing in incumbent.answer.clearings])
     lower[digits] = upper[digits] = model.pieces.digits_at(burn)
-    completed = incumbent.dispatcher.solver(
-        replace(program, lower=lower, upper=upper, integer=np.zeros_like(program.integer))
-    )
+    completed = solver(replace(program, lower=lower, upper=upper, integer=np.zeros_like(program.integer)))
     return completed.x if completed.usable else np.where(program.integer, lower, np.nan)

@@ -1,6 +1,6 @@
 """What a search over several periods does before it branches: cheap bounds, and answers that cross many steps."""
 
-from collections.abc import Callable, Sequence
+from math import inf
 
 import numpy as np
 
@@ -10,89 +10,95 @@ from oefcore.conic.program import Solution
 from oefcore.formulations.coupling import burn_rows
 from oefcore.formulations.gas.equations import GasColumns, add_gas
 from oefcore.search import settings
-from oefcore.search.bilevel.master_search import Search
+from oefcore.search.bilevel.cut_and_branch import CutAndBranch
 from oefcore.search.bilevel.period_bound import PeriodBound
-from oefcore.search.bilevel.regions import Region
+from oefcore.search.bilevel.price_fixing import Candidate
+from oefcore.search.tree import Progress, unwatched
 from oefcore.solvers.base import Accuracy
 
 
-class SearchOverTime(Search):
-    def run(self, on_progress: Callable[[], None]) -> None:
-        regions = self.top.regions if self.is_open else ()
-        if regions and not self.clock.stopped:
-            self.floor = self._free_bound()
+class SearchOverTime(CutAndBranch):
+    def run(self, most_solves: float = inf, on_progress: Progress = unwatched) -> None:
+        def may_go_on() -> bool:
+            return self.is_open and not self.clock.spent and self.solves < most_solves
+
+        if self.is_open and not self.clock.stopped:
+            self.raise_floor(self._free_bound())
             on_progress()
-        steady = all(market.net.is_steady for market in self.markets) and not self.exact
-        periods, large = None, self.incumbent.dispatcher.is_confining  # there a grid solve is most of the time
-        root = self._root(regions, on_progress) if steady else None
-        if self._may_go_on() and self.incumbent.answer and not self.exact:
-            for estimate, clearings in self.fixing.smoothing(self.incumbent.answer.clearings):
-                self.descend(estimate, clearings)
-                if not large:
-                    self._check_if_promising(on_progress)
-            self._check_if_promising(on_progress)
-        if root and (root := self._root(regions, on_progress)):
-            periods = PeriodBound(self.incumbent, regions, self._periods(), root.duals)
-        gaps = [np.inf] * settings.STALLED_ROUNDS
-        while periods and self._may_go_on() and self._round(periods, on_progress):
-            self._check_if_promising(on_progress)
-            gaps.append(self.best - self.floor)
-            if gaps[-1] > (1 - settings.STALLED_GAIN) * gaps[-1 - settings.STALLED_ROUNDS]:
-                break
-        if self._may_go_on() or self.floor == -np.inf:
-            super().run(on_progress)
-
-    def _may_go_on(self) -> bool:
-        return self.is_open and not self.clock.spent and self.solves < self.most_solves
-
-    def _root(self, regions: Sequence[Region], on_progress: Callable[[], None]) -> Solution | None:
-        if not self._may_go_on():
-            return None
-        root = self.solver(self.assemble([region.program for region in regions])[0], Accuracy.BOUND)
-        self.floor, self.solves = max(self.floor, root.bound), self.solves + 1
-        on_progress()
-        return root if root.usable else None
-
-    def _periods(self) -> Indices:
-        grid = self.incumbent.grid
-        return grid.injections.period[grid.unit_outputs[[market.net.units.place[0] for market in self.markets]]]
+        by_period = not self.goal.exact and all(market.net.is_steady for market in self.markets)
+        if by_period and may_go_on():
+            by_period = self._solve_root(on_progress).usable
+        if not self.goal.exact and may_go_on():
+            self._cross_price_steps(on_progress)
+        if by_period and may_go_on() and (root := self._solve_root(on_progress)).usable:
+            periods = PeriodBound(self.fixing, self.whole_regions, self._period_of_each_market(), root.duals)
+            gaps: list[float] = []
+            while may_go_on() and not _has_stalled(gaps) and self._search_periods(periods, on_progress):
+                gaps.append(self.best - self.bound)
+        if may_go_on() or self.bound == -inf:
+            super().run(most_solves, on_progress)
 
     def _free_bound(self) -> float:
         """A market's cost is convex in the burn, so the payment is at least what the burn adds to it."""
         idle = self.clock.map(lambda market: market.solve(np.zeros(len(market.net.units.row)), False), self.markets)
         if not all(solution.usable for solution in idle):
-            return -np.inf
+            return -inf
 
         def at_well_cost(builder: Builder, outputs: Indices, base: float) -> list[GasColumns]:
             for market in self.markets:
                 burn_rows(builder, market.net, add_gas(builder, market.net, market.net.money), outputs, base)
             return []
 
-        joint = self.solver(self.incumbent.master.with_gas(at_well_cost))
-        return joint.bound - sum(
-            item.objective * market.net.money for item, market in zip(idle, self.markets, strict=True)
-        )
+        without_burn = sum(item.objective * market.net.money for item, market in zip(idle, self.markets, strict=True))
+        return self.solver(self.master.with_gas(at_well_cost)).bound - without_burn
 
-    def _round(self, periods: PeriodBound, on_progress: Callable[[], None]) -> bool:
-        """Returns whether it could be made."""
-        if not (answer := self.incumbent.answer):
-            return False
-        if answer is not periods.answer:
-            value, clearings, solution = self.fixing.step(answer.clearings, rigid=True)
-            if value == np.inf:
-                return False
-            periods.answer = answer
-            periods.restart(solution.x, clearings)
-        if periods.solves and not self.incumbent.dispatcher.is_confining:
-            periods.learn_the_grid()
-        before, responses = periods.solves, periods.round(self.best, self.tolerance)
-        self.floor, self.solves = max(self.floor, periods.bound), self.solves + periods.solves - before
+    def _solve_root(self, on_progress: Progress) -> Solution:
+        """For its bound and its duals alone, without clearing the markets at its burn."""
+        program, _ = self.assemble([region.program for region in self.whole_regions])
+        root = self.solver(program, Accuracy.BOUND)
+        self.solves += 1
+        self.raise_floor(root.bound)
         on_progress()
-        if self._may_go_on():
-            self.descend(np.inf, responses)
+        return root
+
+    def _cross_price_steps(self, on_progress: Progress) -> None:
+        if not (answer := self.incumbent.answer):
+            return
+        grid_solves_are_dear = self.fixing.dispatcher.is_confining
+        for candidate in self.fixing.smoothing(answer.clearings):
+            self.descend(candidate)
+            if not grid_solves_are_dear:
+                self._check_if_promising(on_progress)
+        self._check_if_promising(on_progress)
+
+    def _period_of_each_market(self) -> Indices:
+        grid = self.master.grid
+        first_units = [market.net.units.place[0] for market in self.markets]
+        return grid.injections.period[grid.unit_outputs[first_units]]
+
+    def _search_periods(self, periods: PeriodBound, on_progress: Progress) -> bool:
+        """One round of the bound by period, and a descent from its responses. False where it cannot be made."""
+        answer = self.incumbent.answer
+        if not answer or not periods.start_from(answer):
+            return False
+        before = periods.solves
+        responses = periods.round(self.best, self.tolerance)
+        self.solves += periods.solves - before
+        self.raise_floor(periods.bound)
+        on_progress()
+        if self.is_open and not self.clock.spent:
+            self.descend(Candidate(inf, responses))
+        self._check_if_promising(on_progress)
         return True
 
-    def _check_if_promising(self, on_progress: Callable[[], None]) -> None:
+    def _check_if_promising(self, on_progress: Progress) -> None:
         if self.promises(settings.WORTH_CHECKING * self.tolerance) and not self.clock.spent:
             self.check()
             on_progress()
+
+
+def _has_stalled(gaps: list[float]) -> bool:
+    """Whether the last few rounds have closed too little of the gap."""
+    if len(gaps) <= settings.STALLED_ROUNDS:
+        return False
+    return gaps[-1] > (1 - settings.STALLED_GAIN) * gaps[-1 - settings.STALLED_ROUNDS]

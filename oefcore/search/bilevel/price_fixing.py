@@ -1,169 +1,157 @@
 """Better answers from a priced point, by fixing its prices: with their limits kept binding, the problem is convex."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from oefcore.arrays import Floats, Indices
-from oefcore.conic.builder import Builder
+from oefcore.arrays import Floats
 from oefcore.conic.program import Solution
-from oefcore.formulations.coupling import GasSide, burn_rows
-from oefcore.formulations.gas.equations import GasColumns, GasFlow, add_exact_gas, add_gas
 from oefcore.search import settings
-from oefcore.search.bilevel.incumbent import Answer, Incumbent, per_burn
-from oefcore.subproblems.clearing import Clearing, kept_prices
-from oefcore.subproblems.dispatch import Dispatch
+from oefcore.search.bilevel.answer import Answer, estimated, markets_of, per_burn, priced
+from oefcore.search.bilevel.held_prices import deliveries_in, fixed_prices, smoothed_payments
+from oefcore.search.bilevel.incumbent import Incumbent
+from oefcore.search.master import Master
+from oefcore.subproblems.clearing import Clearing, Market, kept_prices
+from oefcore.subproblems.dispatch import Dispatch, Dispatcher
 from oefcore.subproblems.recovery.gas import Delivery
 
 
-def fixed_prices(
-    clearings: Sequence[Clearing], rigid: bool, penalty: float, copies: Sequence[Delivery] = ()
-) -> GasSide:
-    """Each market with the limits that set its prices kept binding, and then an exact flow from each of `copies`.
+class Candidate(NamedTuple):
+    """A priced point of the master, which the grid has yet to check."""
 
-    `rigid` also fixes the flows whose friction is priced, so that no price moves. Otherwise prices may follow their
-    curve: twice the well cost has the payment's curvature, and a linear term gives its slope. A burn outside that set
-    costs `penalty`, which keeps the program feasible.
-    """
+    estimate: float  # its objective on the master
+    clearings: list[Clearing]
+    copies: Sequence[Delivery] = ()  # where exact flows are required: a guess at each market's
 
-    def attach(builder: Builder, outputs: Indices, base: float) -> list[GasColumns]:
-        columns = []
-        for clearing in clearings:
-            net, own, prices = clearing.market.net, clearing.market.columns, clearing.unit_prices
-            slopes = None if rigid or not clearing.is_curved else clearing.marginal_payments
-            v = add_gas(builder, net, 0.0 if slopes is None else 2 * net.money)
-            fixed = clearing.binding[0] | clearing.binding[1] if slopes is None else clearing.binding[0]
-            x = clearing.flows.x if clearing.valid else clearing.pricing.x
-            for new, old in zip(v.groups(), own.groups(), strict=True):
-                builder.bound(new[fixed[old]], x[old[fixed[old]]], x[old[fixed[old]]])
-                builder.start_at(new, x[old])
-            over, under = (builder.variables("penalty", len(v.burn), 0.0) for _ in range(2))
-            builder.cost(v.burn, (prices if slopes is None else slopes - 2 * prices) * net.money)
-            builder.cost(over, (penalty + prices) * net.money)
-            builder.cost(under, (penalty - prices) * net.money)
-            burn_rows(builder, net, v, outputs, base, (over, -1.0), (under, 1.0))
-            columns.append(v)
-        for net, flow in copies:
-            columns.append(add_exact_gas(builder, net, 0.0, flow))
-            burn_rows(builder, net, columns[-1], outputs, base)
-        return columns
+    @property
+    def is_curved(self) -> bool:
+        return any(clearing.is_curved for clearing in self.clearings)
 
-    return attach
+    @property
+    def key(self) -> bytes:
+        """The same for candidates whose burns agree."""
+        return b"".join((clearing.burn.round(settings.BURN_DIGITS) + 0.0).tobytes() for clearing in self.clearings)
 
 
-def smoothed_payments(clearings: Sequence[Clearing], share: float) -> GasSide | None:
-    """With V a market's cost, the payment is the limit of (V(y) - V(y - s·y))/s for a small share s.
+class PriceFixing:
+    """Moves on the master, where solves are cheap, and on the grid, whose answers it offers to the incumbent."""
 
-    A large share blurs the price steps, and so can move many periods across one at once. The second term is linearised.
-    """
-    earlier = [clearing.market.clear(clearing.burn * (1 - share)) for clearing in clearings]
-    if not all(clearings[0].market.solver.clock.map(lambda item: item.pricing.usable, earlier)):
+    def __init__(self, dispatcher: Dispatcher, master: Master, incumbent: Incumbent) -> None:
+        self.dispatcher = dispatcher
+        self.master = master
+        self.incumbent = incumbent
+        self.grid = dispatcher.grid
+        self.solver = dispatcher.solver
+        self.penalty = settings.FIRST_PENALTY  # on a burn that leaves the prices held
+
+    def raise_penalty(self) -> None:
+        self.penalty = min(settings.PENALTY_GROWTH * self.penalty, settings.MOST_PENALTY)
+
+    def consider(self, markets: Sequence[Market], dispatch: Dispatch, deliveries: Sequence[Delivery] = ()) -> Answer:
+        """Learn from a dispatch that was found elsewhere, price it, and offer it."""
+        self.master.learn(dispatch)
+        answer = priced(self.dispatcher, markets, dispatch, deliveries)
+        self.incumbent.offer(answer)
+        return answer
+
+    def on_grid(self, candidate: Candidate, tolerance: float, rigid: bool = False) -> list[Answer]:
+        """Find the best dispatch at a candidate's prices. Returns all the answers met, kept or not."""
+        answer = self._solve_grid(candidate, rigid)
+        if not answer:
+            return []
+        if rigid or not candidate.is_curved or self.solver.clock.spent:
+            return [answer]
+        pairs = zip(candidate.clearings, answer.clearings, strict=True)
+        payments = sum(old.payment_near(new.burn) for old, new in pairs)
+        expected = self.grid.injections.total_cost(answer.dispatch.injections) + payments
+        slipped_over_a_step = answer.objective > expected + tolerance / 2
+        if slipped_over_a_step and expected < self.incumbent.objective - tolerance / 2:
+            again = self._solve_grid(candidate, rigid=True)
+            return [answer, again] if again else [answer]
+        return [answer]
+
+    def settle_prices(self) -> None:
+        """Where gas prices follow a curve, bus prices must come from a solve that lets them."""
+        answer = self.incumbent.answer
+        if not answer or answer.follows_curves:
+            return
+        candidate = Candidate(answer.objective, answer.clearings, answer.deliveries)
+        if candidate.is_curved:
+            self._solve_grid(candidate, rigid=False, rounding=settings.SAME_COST * abs(answer.objective))
+
+    def descend(self, start: Candidate, tolerance: float) -> Candidate:
+        """The best point that a few steps on the master reach."""
+        best = start
+        for _ in range(settings.DESCENT_STEPS):
+            reached = self._best_step(best, tolerance)
+            if not reached.estimate < best.estimate:
+                break
+            gain = best.estimate - reached.estimate
+            best = reached
+            if gain < settings.SETTLED * tolerance or not best.is_curved:
+                break
+        return best
+
+    def smoothing(self, clearings: list[Clearing]) -> Iterator[Candidate]:
+        """Priced points of the master, under ever less blurred price steps."""
+        markets = markets_of(clearings)
+        for share in settings.SMOOTHING_SHARES:
+            last = np.inf
+            for _ in range(settings.DESCENT_STEPS):
+                if self.solver.clock.spent or not (side := smoothed_payments(clearings, share)):
+                    return
+                solution = self.solver(self.master.with_gas(side))
+                if not solution.usable:
+                    return
+                estimate, clearings = estimated(self.dispatcher, markets, self.master.injections(solution))
+                if abs(estimate - last) <= settings.SAME_ESTIMATE * abs(estimate):
+                    break
+                last = estimate
+            yield Candidate(estimate, clearings)
+
+    def on_master(self, clearings: list[Clearing]) -> tuple[Candidate, list[Floats]] | None:
+        """The master's best point at these clearings' prices, and by market what each burn earns there."""
+        for rigid in (False, True):
+            reached, solution = self.step(Candidate(np.inf, clearings), rigid)
+            if reached.estimate < np.inf and (rigid or _kept_all(clearings, reached.clearings, 0.0)):
+                return reached, per_burn(self.grid, self.master.earnings(solution), markets_of(clearings))
         return None
 
-    def attach(builder: Builder, outputs: Indices, base: float) -> list[GasColumns]:
-        columns = []
-        for clearing in earlier:
-            net = clearing.market.net
-            columns.append(v := add_gas(builder, net, net.money / share))
-            builder.cost(v.burn, (1 - 1 / share) * net.money * clearing.unit_prices)
-            burn_rows(builder, net, v, outputs, base)
-        return columns
+    def step(self, held: Candidate, rigid: bool) -> tuple[Candidate, Solution]:
+        """One solve of the master at a candidate's prices. The estimate is infinite if it fails."""
+        last = self.dispatcher.last
+        side = fixed_prices(held.clearings, rigid, self.penalty, held.copies)
+        solution = self.solver(self.master.with_gas(side, last.injections if last else None))
+        if not solution.usable:
+            return Candidate(np.inf, [], held.copies), solution
+        estimate, clearings = estimated(self.dispatcher, markets_of(held.clearings), self.master.injections(solution))
+        return Candidate(estimate, clearings, held.copies), solution
 
-    return attach
+    def _best_step(self, held: Candidate, tolerance: float) -> Candidate:
+        """Along the prices' curves if that works, and else with the prices rigid."""
+        if not held.is_curved:
+            return self.step(held, rigid=True)[0]
+        along, _ = self.step(held, rigid=False)
+        if along.estimate < held.estimate and _kept_all(held.clearings, along.clearings, tolerance):
+            return along
+        rigid, _ = self.step(held, rigid=True)
+        return rigid if rigid.estimate < along.estimate else along
+
+    def _solve_grid(self, held: Candidate, rigid: bool, rounding: float = 0.0) -> Answer | None:
+        dispatch = self.dispatcher.solve(fixed_prices(held.clearings, rigid, self.penalty, held.copies))
+        if dispatch.solution.usable:
+            self.master.learn(dispatch)
+        if not dispatch.is_sound:
+            return None
+        answer = priced(self.dispatcher, markets_of(held.clearings), dispatch, deliveries_in(dispatch, held.copies))
+        answer = replace(answer, follows_curves=not rigid)
+        self.incumbent.offer(answer, rounding)
+        return answer
 
 
 def _kept_all(held: Sequence[Clearing], reached: Sequence[Clearing], allowance: float) -> bool:
     """Whether no market slipped over a price step."""
     pairs = zip(held, reached, strict=True)
     return all(kept_prices(old, new, max(allowance, settings.SLIPPED * abs(old.payment))) for old, new in pairs)
-
-
-class PriceFixing:
-    def __init__(self, incumbent: Incumbent) -> None:
-        self.incumbent, self.master, self.solver = incumbent, incumbent.master, incumbent.dispatcher.solver
-        self.penalty = settings.FIRST_PENALTY
-        self.copies: list[Delivery] = []  # where exact flows are required: a guess at each market's
-        self._on_curve: Answer | None = None  # the answer, if its solve let the prices follow their curve
-
-    def side(self, clearings: Sequence[Clearing], rigid: bool) -> GasSide:
-        return fixed_prices(clearings, rigid, self.penalty, self.copies)
-
-    def deliveries(self, dispatch: Dispatch) -> list[Delivery]:
-        """The exact flows in a solve of `side`."""
-        columns = dispatch.gas[len(dispatch.gas) - len(self.copies) :] if dispatch.solution.usable else []
-        return [
-            Delivery(copy.net, GasFlow.read(v, dispatch.solution.x))
-            for copy, v in zip(self.copies, columns, strict=False)
-        ]
-
-    def _consider(self, clearings: Sequence[Clearing], rigid: bool, allowance: float = 0.0) -> Answer | None:
-        dispatch = self.incumbent.dispatcher.solve(self.side(clearings, rigid))
-        answer = self.incumbent.consider(dispatch, self.deliveries(dispatch), allowance)
-        if answer is self.incumbent.answer and not rigid:
-            self._on_curve = answer
-        return answer
-
-    def on_grid(self, clearings: Sequence[Clearing], tolerance: float, rigid: bool = False) -> None:
-        """Find the best dispatch at these clearings' prices."""
-        answer, incumbent = self._consider(clearings, rigid), self.incumbent
-        if answer and not rigid and any(item.is_curved for item in clearings) and not self.solver.clock.spent:
-            expected = incumbent.grid.injections.total_cost(answer.dispatch.injections) + sum(
-                old.payment_near(new.burn) for old, new in zip(clearings, answer.clearings, strict=True)
-            )
-            if answer.objective > expected + tolerance / 2 and expected < incumbent.objective - tolerance / 2:
-                self._consider(clearings, rigid=True)  # it slipped over a price step
-
-    def settle_prices(self) -> None:
-        """Where gas prices follow a curve, bus prices must come from a solve that lets them."""
-        answer = self.incumbent.answer
-        if answer and answer is not self._on_curve and any(item.is_curved for item in answer.clearings):
-            self.copies = answer.deliveries
-            self._consider(answer.clearings, False, settings.SAME_COST * abs(answer.objective))
-
-    def descend(self, estimate: float, clearings: list[Clearing], tolerance: float) -> tuple[float, list[Clearing]]:
-        """From a priced point on the master, where solves are cheap."""
-        for _ in range(settings.DESCENT_STEPS):
-            curved = any(clearing.is_curved for clearing in clearings)
-            value, reached, _ = self.step(clearings, rigid=not curved)
-            if curved and not (value < estimate and _kept_all(clearings, reached, tolerance)):
-                value, reached = min((value, reached), self.step(clearings, rigid=True)[:2], key=lambda step: step[0])
-            if not value < estimate:
-                break
-            gain, estimate, clearings = estimate - value, value, reached
-            if gain < settings.SETTLED * tolerance or not any(clearing.is_curved for clearing in clearings):
-                break
-        return estimate, clearings
-
-    def smoothing(self, clearings: list[Clearing]) -> Iterator[tuple[float, list[Clearing]]]:
-        """Priced points of the master, under ever less blurred price steps."""
-        for share in settings.SMOOTHING_SHARES:
-            last = np.inf
-            for _ in range(settings.DESCENT_STEPS):
-                if self.solver.clock.spent or not (side := smoothed_payments(clearings, share)):
-                    return
-                if not (solution := self.solver(self.master.with_gas(side))).usable:
-                    return
-                estimate, clearings = self.incumbent.estimate(self.master.injections(solution))
-                if abs(estimate - last) <= settings.SAME_ESTIMATE * abs(estimate):
-                    break
-                last = estimate
-            yield estimate, clearings
-
-    def on_master(self, clearings: list[Clearing]) -> tuple[list[Clearing], list[Floats] | None, float]:
-        """The master's best point at these clearings' prices, what each burn earns there, and its objective."""
-        for rigid in (False, True):
-            value, reached, solution = self.step(clearings, rigid)
-            if value < np.inf and (rigid or _kept_all(clearings, reached, 0.0)):
-                return (
-                    reached,
-                    per_burn(self.incumbent.grid, self.master.earnings(solution), self.incumbent.markets),
-                    value,
-                )
-        return clearings, None, -np.inf
-
-    def step(self, clearings: list[Clearing], rigid: bool) -> tuple[float, list[Clearing], Solution]:
-        start = self.incumbent.dispatcher.last
-        solution = self.solver(self.master.with_gas(self.side(clearings, rigid), start.injections if start else None))
-        if not solution.usable:
-            return np.inf, [], solution
-        return *self.incumbent.estimate(self.master.injections(solution)), solution

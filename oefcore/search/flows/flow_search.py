@@ -1,294 +1,224 @@
-"""Branch and bound for least cost over the directions of two-way arcs and, under the exact law, over the flows."""
+"""The least cost over the directions of two-way arcs and, under the exact law, over the flows.
 
-import heapq
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from itertools import count
-from typing import NamedTuple
+A spatial branch and bound, in which each arc is relaxed to the convex hull of its flows (Borraz-Sánchez, Bent,
+Backhaus, Hijazi and Van Hentenryck, 2016).
+"""
+
+from dataclasses import dataclass, field
+from math import inf
 
 import numpy as np
 
 from oefcore.arrays import Flags, Floats
 from oefcore.conic.builder import Builder
-from oefcore.conic.program import ConeProgram, Solution, Status
-from oefcore.formulations.coupling import coupled
+from oefcore.conic.program import ConeProgram, Status
 from oefcore.formulations.gas.equations import GasColumns, GasFlow, add_exact_gas, add_gas
 from oefcore.formulations.gas.flow_hull import FlowBox, FlowHull, HullColumns
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.gas.stalled_pipes import with_stalled_pipes
 from oefcore.search import settings
-from oefcore.search.bilevel.branching import branch_flows, flow_error
-from oefcore.search.master import Master
+from oefcore.search.flows.branching import branch_flows, flow_error
+from oefcore.search.flows.objectives import AddGas, FlowObjective, Found
 from oefcore.search.tightening import Tightener, by_reduced_costs, under_cutoff
+from oefcore.search.tree import DivingBranchAndBound, Node, Progress, unwatched
 from oefcore.solvers.base import Accuracy
-from oefcore.solvers.choice import Solver
-from oefcore.solvers.interior_point.smooth_form import tangent
-from oefcore.subproblems.dispatch import MOST_VIOLATION, Dispatch, Dispatcher
-from oefcore.subproblems.recovery.gas import Delivery
-
-AddGas = Callable[[Builder], GasColumns]
-
-
-class Found(NamedTuple):
-    """A real flow, in the directions of `net`."""
-
-    net: GasNetwork
-    program: ConeProgram
-    solution: Solution
-    columns: GasColumns
-    dispatch: Dispatch | None = None
-
-    @property
-    def delivery(self) -> Delivery:
-        return Delivery(self.net, GasFlow.read(self.columns, self.solution.x))
-
-
-class Alone:
-    """A network on its own, whose burns earn `values`."""
-
-    version = 0
-
-    def __init__(self, solver: Solver, values: Floats | float = 0.0) -> None:
-        self.solver, self.values = solver, values
-
-    def relaxed(self, net: GasNetwork, add: AddGas) -> ConeProgram:
-        builder = Builder()
-        self.columns = add(builder)
-        builder.cost(self.columns.burn, -self.values)
-        return builder.finish()
-
-    def real(self, net: GasNetwork, add: AddGas) -> Found | None:
-        program = self.relaxed(net, add)
-        solution = self.solver(program)
-        sound = solution.usable and solution.violation <= MOST_VIOLATION
-        return Found(net, tangent(program, solution.x), solution, self.columns) if sound else None
-
-    def confirm(self, net: GasNetwork, add: AddGas) -> float:
-        """A bound from the real problem, where `relaxed` has only a stand-in for part of it."""
-        return -np.inf
-
-
-class WithGrid(Alone):
-    """Nodes have the master for a grid. Answers have the grid itself."""
-
-    def __init__(self, dispatcher: Dispatcher, master: Master) -> None:
-        super().__init__(dispatcher.solver)
-        self.dispatcher, self.master = dispatcher, master
-
-    def relaxed(self, net: GasNetwork, add: AddGas) -> ConeProgram:
-        return self.master.with_gas(coupled(net, add))
-
-    def dispatch(self, net: GasNetwork, add: AddGas) -> Dispatch:
-        dispatch = self.dispatcher.solve(coupled(net, add))
-        if dispatch.solution.usable:
-            self.master.learn(dispatch)
-            self.version += 1
-        return dispatch
-
-    def real(self, net: GasNetwork, add: AddGas) -> Found | None:
-        dispatch = self.dispatch(net, add)
-        return (
-            Found(net, dispatch.program, dispatch.solution, dispatch.joint_gas, dispatch) if dispatch.is_sound else None
-        )
-
-    def confirm(self, net: GasNetwork, add: AddGas) -> float:
-        return self.dispatch(net, add).solution.bound
 
 
 @dataclass(eq=False)
-class _Node:
+class FlowNode(Node):
     box: FlowBox
-    bound: float = -np.inf
-    depth: int = 0
-    version: int = -1
-    failures: int = 0
-    tighten_depth: int = 0
-    solution: Solution | None = None
-    x: Floats = field(default_factory=lambda: np.empty(0))  # the box's part of it
+    x: Floats = field(default_factory=lambda: np.empty(0))  # the box's part of the solution
+    first_column: int = 0  # of that part
 
 
-class FlowTree:
-    """Dives until it has an answer, and then takes the lowest bound first. `gap` is relative."""
+class FlowTree(DivingBranchAndBound[FlowNode]):
+    """`gap` is relative, and `least_tolerance` in money. Unless it is `priced`, the gas costs nothing."""
 
     def __init__(
         self,
         net: GasNetwork,
         exact: bool,
-        problem: Alone,
+        objective: FlowObjective,
         gap: float,
         priced: bool = True,
         least_tolerance: float = 0.0,
     ) -> None:
-        self.net, self.hull, self.problem, self.gap = net, FlowHull(net, exact), problem, gap
-        self.solver, self.weight = problem.solver, net.source_money * priced
-        self.found: Found | None = None
-        self.floor = -np.inf  # a bound known from elsewhere
-        self.solves = 0
-        self.on_progress: Callable[[], None] = lambda: None
+        super().__init__(objective.solver)
+        self.net = net
+        self.hull = FlowHull(net, exact)
+        self.objective = objective
+        self.gap = gap
+        self.found: Found | None = None  # the best answer
+        self.root = self.hull.whole_box()
+        self._weight = net.source_money if priced else np.zeros(len(net.source_money))
         self._money = float(net.node_money.max(initial=0.0))
         self._least_tolerance = max(least_tolerance, settings.SAME_COST * self._money)
-        self._order, self._closed, self._expanded = count(), np.inf, 0
+        self._expanded = 0
         self._tried: set[bytes] = set()
         self._tightener = Tightener(self.solver)
-        self.root = self.hull.whole_box()
-        self._heap: list[tuple[float, int, _Node]] = [(0.0, 0, _Node(self.root))] if self.root else []
+        if self.root:
+            self.start_from(FlowNode(self.root))
 
     @property
     def best(self) -> float:
-        return self.found.solution.objective if self.found else np.inf
+        return self.found.solution.objective if self.found else inf
 
     @property
     def tolerance(self) -> float:
-        return max(self.gap * abs(self.best if self.found else 0.0), self._least_tolerance)
+        size = abs(self.best) if self.found else 0.0
+        return max(self.gap * size, self._least_tolerance)
 
     @property
-    def cutoff(self) -> float:
-        return self.best - settings.PRUNING * self.tolerance
+    def version(self) -> int:
+        return self.objective.version
 
-    @property
-    def bound(self) -> float:
-        """Infinite if there is no flow."""
-        waiting = self._heap[:1] if self.found else self._heap
-        return max(min([self._closed, *(node.bound for _, _, node in waiting)]), self.floor)
+    def run(self, most_solves: float = inf, on_progress: Progress = unwatched) -> None:
+        """The root is solved and rounded, whatever the limits."""
+        while self.is_open and not self._expanded:
+            self.step()
+            on_progress()
+        super().run(most_solves, on_progress)
 
-    @property
-    def is_open(self) -> bool:
-        return (
-            bool(self._heap)
-            and (not self.found or self.bound < self.best - settings.CLOSED * self.tolerance)
-            and self._heap[0][2].bound < self.cutoff
-        )
+    def relaxation(self, box: FlowBox, placed: list[HullColumns] | None = None) -> AddGas:
+        """The hulls over a box. `placed` receives their columns in each program that they are written into."""
 
-    def relaxation(self, box: FlowBox, into: list[HullColumns] | None = None) -> AddGas:
         def add(builder: Builder) -> GasColumns:
-            v = self.hull.add(builder, box, self.weight)
-            if into is not None:
-                into.append(v)
+            v = self.hull.add(builder, box, self._weight)
+            if placed is not None:
+                placed.append(v)
             return v.gas
 
         return add
 
     def try_directions(self, backwards: Flags, start: GasFlow | None, stays_near: bool = False) -> None:
-        """Solve with the arcs so directed: a cone program, or under the exact law a local solve from `start`."""
+        """Look for an answer with the arcs so directed: under the exact law by a local solve from `start`."""
         if self.hull.exact:
-            net = self.net.pointing(backwards & (np.arange(len(backwards)) >= self.hull.pipe_count))
+            net = self.net.pointing_links(backwards)
 
             def add(builder: Builder) -> GasColumns:
                 builder.stays_near = stays_near
-                return add_exact_gas(builder, net, self.weight, start)
+                return add_exact_gas(builder, net, self._weight, start)
 
-            self.offer(self.problem.real(net, add))
-        elif (key := backwards.tobytes()) not in self._tried:
-            self._tried.add(key)
-            net = with_stalled_pipes(self.net.pointing(backwards))
-            self.offer(self.problem.real(net, lambda builder: add_gas(builder, net, self.weight)))
+            self.offer(self.objective.real(net, add))
+        elif backwards.tobytes() not in self._tried:
+            self._tried.add(backwards.tobytes())
+            self.offer(self.objective.real(*self._directed(backwards)))
 
     def offer(self, found: Found | None) -> None:
         if found and found.solution.objective < self.best - settings.WORTH_KEEPING * self.tolerance:
-            self.found, nodes, self._heap = found, [node for _, _, node in self._heap], []
-            self._push(nodes)
+            self.found = found
+            self.rank_again()
 
-    def run(self, most_solves: float = np.inf) -> "FlowTree":
-        """The root is always solved."""
-        while self.is_open and not (self._expanded and (self.solves >= most_solves or self.solver.clock.spent)):
-            node = heapq.heappop(self._heap)[2]
-            successors = [node]
-            try:
-                successors = self._expand(node) if node.version == self.problem.version else self._solved([node])
-            finally:  # so that a stop leaves the bound valid
-                self._push(successors)
-            self.on_progress()
-        return self
-
-    def _push(self, nodes: list[_Node]) -> None:
-        for node in reversed(nodes):
-            if node.bound < np.inf:
-                heapq.heappush(self._heap, (node.bound if self.found else 0.0, -next(self._order), node))
-
-    def _program(self, box: FlowBox) -> tuple[ConeProgram, HullColumns]:
-        columns: list[HullColumns] = []
-        return self.problem.relaxed(self.net, self.relaxation(box, columns)), columns[0]
-
-    def _solved(self, nodes: list[_Node]) -> list[_Node]:
-        self.solves += len(nodes)
+    def relax(self, nodes: list[FlowNode]) -> None:
         programs = [self._program(node.box) for node in nodes]
-        solutions = self.solver.clock.map(lambda item: self.solver(item[0], Accuracy.BOUND), programs)
+        solutions = self.clock.map(lambda item: self.solver(item[0], Accuracy.BOUND), programs)
         for node, (_, v), solution in zip(nodes, programs, solutions, strict=True):
-            node.version, node.bound = self.problem.version, max(node.bound, solution.bound)
+            node.version = self.version
+            node.bound = max(node.bound, solution.bound)
             node.solution = solution if solution.usable else None
-            node.failures = 0 if solution.usable or solution.status is Status.INFEASIBLE else node.failures + 1
-            node.x, self._first = solution.x[v.own] if solution.usable else np.empty(0), int(v.own[0])
-        return nodes
+            node.x = solution.x[v.own] if solution.usable else np.empty(0)
+            node.first_column = int(v.own[0])
+            decided = solution.usable or solution.status is Status.INFEASIBLE
+            node.failures = 0 if decided else node.failures + 1
 
-    def _expand(self, node: _Node) -> list[_Node]:
+    def expand(self, node: FlowNode) -> list[FlowNode]:
         self._expanded += 1
         if not node.solution:
-            children = branch_flows(self.hull, node.box, None) if node.failures <= settings.MOST_FAILURES else []
-            return self._children(node, children) if children else self._close(node)
-        settled = flow_error(self.hull, node.box, node.x) < settings.EXACT_ENOUGH or (
-            not self.hull.exact and node.box.direction.all()
-        )
-        if settled or self._expanded.bit_count() <= (1 if self.found else 3):
-            self.try_directions(*(point := self.hull.rounded(node.box, node.x)))
-            if settled and self.hull.exact and max(node.bound, self.floor) < self.cutoff:
-                self.try_directions(*point, stays_near=True)  # it may have drifted from this flow to a dearer one
-            if max(node.bound, self.floor) >= self.cutoff:
+            return self._split_blindly(node)
+        is_real = self._is_real(node)
+        if is_real or self._rounding_is_due():
+            self._round(node, is_real)
+            if self._is_cut_off(node):
                 return [node]
-        if settled:
+        if is_real:
             return self._confirm(node)
         if self.hull.exact and node.depth >= node.tighten_depth:
             return self._tighten(node)
+        return self._split(node)
+
+    def _directed(self, backwards: Flags) -> tuple[GasNetwork, AddGas]:
+        """The cone model in these directions."""
+        net = with_stalled_pipes(self.net.pointing(backwards))
+        return net, lambda builder: add_gas(builder, net, self._weight)
+
+    def _program(self, box: FlowBox) -> tuple[ConeProgram, HullColumns]:
+        placed: list[HullColumns] = []
+        program = self.objective.relaxed(self.net, self.relaxation(box, placed))
+        return program, placed[0]
+
+    def _is_real(self, node: FlowNode) -> bool:
+        """Whether the relaxed point is a flow of the model itself."""
+        return self._is_directed(node) or flow_error(self.hull, node.box, node.x) < settings.EXACT_ENOUGH
+
+    def _is_directed(self, node: FlowNode) -> bool:
+        """Whether nothing is left to choose, so that the node is a cone program."""
+        return not self.hull.exact and bool(node.box.direction.all())
+
+    def _is_cut_off(self, node: FlowNode) -> bool:
+        return max(node.bound, self._floor) >= self.cutoff
+
+    def _rounding_is_due(self) -> bool:
+        """Ever more seldom: at nodes whose number has few binary ones."""
+        return self._expanded.bit_count() <= (1 if self.found else 3)
+
+    def _round(self, node: FlowNode, is_real: bool) -> None:
+        backwards, flow = self.hull.rounded(node.box, node.x)
+        self.try_directions(backwards, flow)
+        if is_real and self.hull.exact and not self._is_cut_off(node):
+            self.try_directions(backwards, flow, stays_near=True)  # it may have drifted from this flow to a dearer one
+
+    def _split(self, node: FlowNode) -> list[FlowNode]:
+        assert node.solution
         box = node.box
         if self.found:
-            self._closed = min(self._closed, self.cutoff)
-            reduced, room = node.solution.reduced_cost[self._first :], self.cutoff - node.solution.bound
+            self.set_aside(self.cutoff)
+            reduced = node.solution.reduced_cost[node.first_column :]
+            room = self.cutoff - node.solution.bound
             box = FlowBox(*by_reduced_costs(box.lower, box.upper, reduced, room), box.direction)
         return self._children(node, branch_flows(self.hull, box, node.x))
 
-    def _children(self, node: _Node, boxes: list[FlowBox | None]) -> list[_Node]:
-        return self._solved(
-            [_Node(box, node.bound, node.depth + 1, -1, node.failures, node.tighten_depth) for box in boxes if box]
-        )
+    def _split_blindly(self, node: FlowNode) -> list[FlowNode]:
+        """Where the solver has failed, so that there is no point to go by."""
+        boxes = branch_flows(self.hull, node.box, None) if node.failures <= settings.MOST_FAILURES else []
+        return self._children(node, boxes) if boxes else self._close(node)
 
-    def _close(self, node: _Node) -> list[_Node]:
-        self._closed = min(self._closed, node.bound)
+    def _children(self, node: FlowNode, boxes: list[FlowBox | None]) -> list[FlowNode]:
+        inherited = {"depth": node.depth + 1, "failures": node.failures, "tighten_depth": node.tighten_depth}
+        return self.solved([FlowNode(box, bound=node.bound, **inherited) for box in boxes if box])  # type: ignore[arg-type]
+
+    def _close(self, node: FlowNode) -> list[FlowNode]:
+        self.set_aside(node.bound)
         return []
 
-    def _confirm(self, node: _Node) -> list[_Node]:
+    def _confirm(self, node: FlowNode) -> list[FlowNode]:
         """The relaxed flow is real, so only the master can be what keeps the node open."""
-        if not self.hull.exact and node.box.direction.all():
-            net = with_stalled_pipes(self.net.pointing(node.box.direction < 0))
-            program = self.problem.relaxed(net, add := lambda builder: add_gas(builder, net, self.weight))
-            node.bound = max(node.bound, self.solver(program).bound, self.problem.confirm(net, add))
+        if self._is_directed(node):
+            net, add = self._directed(node.box.direction < 0)
+            on_master = self.solver(self.objective.relaxed(net, add)).bound
+            node.bound = max(node.bound, on_master, self.objective.confirm(net, add))
             return self._close(node)
-        before, node.bound = node.bound, max(node.bound, self.problem.confirm(self.net, self.relaxation(node.box)))
+        before = node.bound
+        node.bound = max(before, self.objective.confirm(self.net, self.relaxation(node.box)))
         if node.bound > before + settings.SETTLED * self.tolerance:
             return [node]
         if not self.hull.exact:
             return self._children(node, branch_flows(self.hull, node.box, None))
         return self._close(node)
 
-    def _tighten(self, node: _Node) -> list[_Node]:
+    def _tighten(self, node: FlowNode) -> list[FlowNode]:
+        """Narrow the flows that miss their law most."""
         assert node.solution
-        self._closed = min(self._closed, self.cutoff)
+        self.set_aside(self.cutoff)
         errors = self.hull.errors(node.box, node.x)[0][: self.hull.pipe_count]
-        worst = np.argsort(-errors, kind="stable")[
-            : min(settings.MOST_FLOW_PUSHES, np.count_nonzero(errors > settings.EXACT_ENOUGH))
-        ]
+        count = min(settings.MOST_TIGHTENED_FLOWS, np.count_nonzero(errors > settings.EXACT_ENOUGH))
+        columns = self.hull.columns.gas.flow[np.argsort(-errors, kind="stable")[:count]]
         program, v = self._program(node.box)
         capped = under_cutoff(program, node.solution.x, self.cutoff, self._money)
-        bounds, solves = self._tightener.tighten(
-            node.box[:2], self.hull.columns.gas.flow[worst], node.x, capped, int(v.own[0])
-        )
+        bounds, solves = self._tightener.tighten(node.box[:2], columns, node.x, capped, int(v.own[0]))
         self.solves += solves
         if not (bounds and (box := self.hull.box(*bounds, node.box.direction))):
             return []
-        (successor,) = self._solved([_Node(box, node.bound, node.depth, tighten_depth=node.depth)])
+        (successor,) = self.solved([FlowNode(box, bound=node.bound, depth=node.depth, tighten_depth=node.depth)])
         if not successor.bound - node.bound > settings.GOOD_FLOW_GAIN * (self.cutoff - node.bound):
             successor.tighten_depth = node.depth + settings.BRANCHES_BETWEEN
         return [successor]
-
-
-def at_burn(net: GasNetwork, burn: Floats) -> GasNetwork:
-    """The network in the case's own directions, with its burns fixed."""
-    return replace(net.pointing(net.backwards & False), units=net.units._replace(lower=burn, upper=burn))

@@ -19,7 +19,8 @@ from oefcore.formulations.gas.equations import (
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.gas.stalled_pipes import with_stalled_pipes
 from oefcore.search import settings
-from oefcore.search.flows.flow_search import Alone, FlowTree, at_burn
+from oefcore.search.flows.flow_search import FlowTree
+from oefcore.search.flows.objectives import Alone, at_burn
 from oefcore.solvers.choice import Solver
 from oefcore.subproblems.clearing import STEP_BACK, Clearing, Market
 from oefcore.subproblems.recovery.gas import EXACT, Delivery, follow_flow_law, recover_gas
@@ -35,7 +36,8 @@ def search_at_burn(
         tree.run(1)
     if not tree.found and tree.is_open:
         guess_directions(tree, burn)
-    return tree.run(most_solves)
+    tree.run(most_solves)
+    return tree
 
 
 def deliver(clearing: Clearing, known: Delivery | None = None) -> Delivery | None:
@@ -64,8 +66,9 @@ def market_choice(clearing: Clearing) -> Clearing:
         tree = FlowTree(at_burn(net, clearing.burn * share), False, Alone(market.solver), settings.SAME_MARKET_COST)
         for backwards in (net.backwards, *list(memory.found.values())[-settings.REMEMBERED :]):
             tree.try_directions(backwards, None)
-        with market.solver.clock.at_most(np.inf):  # where they cannot be proven, ever less is spent on trying
-            found = tree.run(max(settings.CLEARING_NODES >> memory.unfinished, settings.FEWEST_CLEARING_NODES)).found
+        with market.solver.clock.allowing(np.inf):  # where they cannot be proven, ever less is spent on trying
+            tree.run(max(settings.CLEARING_NODES >> memory.unfinished, settings.FEWEST_CLEARING_NODES))
+        found = tree.found
         memory.unfinished += tree.is_open
         if found:
             memory.found[found.net.backwards.tobytes()] = found.net.backwards
