@@ -16,11 +16,12 @@ from oefcore.formats.matpower.change_table import add_change_table, is_change_ta
 from oefcore.formats.matpower.grid import add_grid, script_from_dict
 from oefcore.formats.own.folder import read_book, read_folder
 from oefcore.formats.packages.pandapower_net import add_pandapower
-from oefcore.formats.packages.pypsa_network import add_pypsa, is_pypsa_folder
 from oefcore.formats.pglib_uc import add_pglib_uc, is_pglib_uc
 from oefcore.formats.psse.contingencies import add_contingencies, is_contingency_file
 from oefcore.formats.psse.costs import add_psse
 from oefcore.formats.psse.raw import is_raw
+from oefcore.formats.pypsa.folder import is_pypsa_folder
+from oefcore.formats.pypsa.network import add_pypsa
 from oefcore.formats.text import decode, read_bytes, user_path
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Any  # the last for a PyPSA network

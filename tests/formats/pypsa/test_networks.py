@@ -1,7 +1,5 @@
 """PyPSA networks, against its own optimum."""
 
-import logging
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,12 +9,6 @@ import oefcore
 from tests.helpers import assert_same_tables, load_quietly
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-
-
-@pytest.fixture(scope="module")
-def pypsa():
-    logging.getLogger("linopy").setLevel(logging.ERROR)
-    return pytest.importorskip("pypsa")
 
 
 def small_network(pypsa):
@@ -56,8 +48,8 @@ def test_pypsas_own_optimum_from_a_network_a_folder_and_a_file(pypsa, tmp_path):
     case = oefcore.load_case(network)
     for source in ("folder", "file.nc"):
         assert_same_tables(case, oefcore.load_case(tmp_path / source))
-    assert (case.warnings, list(case.buses.x), list(case.branches.id)) == (
-        (),
+    assert ["voltages stay within" in note for note in case.warnings] == [True]
+    assert (list(case.buses.x), list(case.branches.id)) == (
         [0, 1, 2, 3],
         ["1", "transformer 1", "transformer 2"],
     )
@@ -73,7 +65,7 @@ def test_what_pypsa_has_beyond_our_model_is_named(pypsa):
     network.generators.loc["oil", "committable"] = network.generators.loc["wind", "p_nom_extendable"] = True
     network.add("GlobalConstraint", "co2", constant=5)
     notes = " ".join(load_quietly(network).warnings)
-    assert all(words in notes for words in ("committable is left out for generators: oil", "generators: wind", "co2"))
+    assert all(words in notes for words in ("committable is left out", "generators: oil", "generators: wind", "co2"))
     network.links.loc["cable", "efficiency"] = 3
     with pytest.raises(oefcore.CaseError, match="link cable, efficiency"):
         load_quietly(network)

@@ -1,0 +1,1 @@
+"""PyPSA networks, at fixed capacities and with their snapshots as periods."""
