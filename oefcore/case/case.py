@@ -16,6 +16,7 @@ from oefcore.case.settings import SETTINGS, parse_settings
 from oefcore.case.topology import connect
 from oefcore.case.validation import Inspection
 from oefcore.elements import LAYOUTS
+from oefcore.elements.pipes import line_pack_constants
 from oefcore.errors import CaseError, CaseWarning, Fault, listing
 from oefcore.tables.alignment import aligned, is_series
 from oefcore.tables.columns import MAX_MAGNITUDE, Layout
@@ -48,6 +49,8 @@ class Case:
     unserved_gas_price: float | None
     sound_speed: float | None
     kg_per_gas_unit: float | None
+    emission_cap: float | None
+    emission_price: float | None
     _settings: dict[str, Any]
     _references: References
 
@@ -220,6 +223,8 @@ def stated_settings(case: Case) -> dict[str, Any]:
 
 def _connect(case: Case, tables: Mapping[str, Table], references: References) -> None:
     settings = {name: getattr(case, name) for name in SETTINGS}
+    line_pack = np.tile(line_pack_constants(case.pipes, settings), max(len(case.periods), 1))
+    tables = {**tables, "pipes": Table({**tables["pipes"].to_dict(), "line_pack": line_pack})}
     case.__dict__["_system"] = connect(case.name, tables, settings, references, Timeline.of(case.periods))
 
 
@@ -239,11 +244,16 @@ def _fill(
         whole = _inspect_periods(inspection, periods)
     cap = settings["price_cap"]
     if cap is None:
-        cap = _default_cap(whole.tables["wells"], settings) if "wells" in tables else np.inf
+        cap = _default_cap(whole.tables, settings) if {"wells", "gas_stores"} <= set(tables) else np.inf
     if settings["price_floor"] > cap:
         faults.append(Fault(files["settings"], f"is above price_cap ({cap:g})", field="price_floor"))
     if faults:
         raise CaseError(faults)
+    if not whole.tables["generators"].emission.any():
+        idle = [setting for setting in ("emission_cap", "emission_price") if settings[setting] is not None]
+        notes += [
+            f"{files['settings']}: {setting} does nothing, since no generator has an emission" for setting in idle
+        ]
     case.__dict__.update(tables, periods=periods, **{**settings, "price_cap": cap})
     case.__dict__.update(name=str(name), warnings=tuple(notes), _settings=settings, _references=inspection.references)
     _connect(case, whole.tables, whole.references)
@@ -284,6 +294,8 @@ def _inspect_periods(own: Inspection, periods: Table) -> Inspection:
     return whole
 
 
-def _default_cap(wells: Table, settings: Mapping[str, Any]) -> float:
+def _default_cap(tables: Mapping[str, Table], settings: Mapping[str, Any]) -> float:
+    wells = tables["wells"]
     dearest = wells.price + wells.price_slope * np.where(np.isfinite(wells.supply_max), wells.supply_max, 0.0)
-    return 10 * largest(np.append(dearest, settings["unserved_gas_price"] or 0.0), 1.0)
+    prices = np.concatenate([dearest, tables["gas_stores"].level_value, [settings["unserved_gas_price"] or 0.0]])
+    return 10 * largest(prices, 1.0)

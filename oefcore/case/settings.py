@@ -19,9 +19,11 @@ SETTINGS: dict[str, float | str | None] = {
     "overload_price": None,
     "sound_speed": None,
     "kg_per_gas_unit": None,
+    "emission_cap": None,
+    "emission_price": None,
 }
 # The first folder format of each later setting. Such a setting is None by default, so that only its use writes it.
-SETTING_FORMATS: dict[str, int] = {"overload_price": 3}
+SETTING_FORMATS: dict[str, int] = {"emission_cap": 3, "emission_price": 3, "overload_price": 3}
 
 
 def parse_settings(given: Mapping[str, Any], file: str, faults: list[Fault]) -> dict[str, Any]:
@@ -40,6 +42,8 @@ def parse_settings(given: Mapping[str, Any], file: str, faults: list[Fault]) -> 
             or not -MAX_MAGNITUDE < value < MAX_MAGNITUDE
         ):
             problem = f"must be a finite number, not {value!r}"
+        elif name.startswith("emission_"):
+            problem = f"must not be negative, but is {value:g}" if value < 0 else ""
         elif value <= 0 and not name.startswith("price_"):
             problem = f"must be positive, not {value:g}"
         if problem:

@@ -7,12 +7,22 @@ import numpy as np
 
 from oefcore.case.topology import connect
 from oefcore.elements import KINDS
+from oefcore.elements.budgets import has_budgets
 from oefcore.tables.system import System
 from oefcore.tables.table import Table
 
 
-def span_of(system: System, first: int, end: int, changes: Mapping[str, Mapping[str, Any]] | None = None) -> System:
-    """The periods from `first` up to `end`. `changes` gives columns by table, with a value for each element."""
+def span_of(
+    system: System,
+    first: int,
+    end: int,
+    changes: Mapping[str, Mapping[str, Any]] | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> System:
+    """The periods from `first` up to `end`.
+
+    `changes` gives columns by table, with a value for each element. `settings` replace those of the same names.
+    """
     count, tables, rows = end - first, {}, {}
     for name, table in system.tables.items():
         size = system.count(name)
@@ -24,7 +34,7 @@ def span_of(system: System, first: int, end: int, changes: Mapping[str, Mapping[
         column, size = system.layouts[name].column(key), system.count(name)
         assert column
         rows[name, key] = targets[first * size : end * size] - first * system.count(column.refers_to)
-    return connect(system.name, tables, system.settings, rows, system.timeline.span(first, end))
+    return connect(system.name, tables, {**system.settings, **(settings or {})}, rows, system.timeline.span(first, end))
 
 
 def without_line_pack(system: System) -> System:
@@ -34,6 +44,6 @@ def without_line_pack(system: System) -> System:
 
 
 def ties_periods(system: System) -> bool:
-    return any(
+    return has_budgets(system) or any(
         (kind.stores(system.tables[name]) & system.active[name]).any() for name, kind in KINDS.items() if kind.stores
     )

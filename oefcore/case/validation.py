@@ -53,7 +53,7 @@ class Inspection:
             elif column.rule:
                 self.flag(field, table[field] < 0, f"must not be negative, but is {{{field}:g}}")
             if field.endswith("_min"):
-                high = field[:-3] + "max"
+                high = kind.store.capacity if kind.store and field == kind.store.least else field[:-3] + "max"
                 crossed = (table[field] > table[high]) & table.in_service
                 self.flag(field, crossed, f"{{{field}:g}} is above {high} ({{{high}:g}})")
             elif field.endswith("_fraction"):

@@ -5,8 +5,9 @@ from math import inf, nan
 import numpy as np
 
 from oefcore.arrays import Flags, Floats
-from oefcore.elements.kind import Inspector, Kind, Output, Values
-from oefcore.elements.offer import Offer, store_levels
+from oefcore.elements.kind import Inspector, Kind, Movement, Output, Past, Store, Values
+from oefcore.elements.offer import Offer
+from oefcore.elements.storage import balance_levels, check_levels, level_variables
 from oefcore.tables.columns import ID, IN_SERVICE, Column, Layout, reference
 from oefcore.tables.system import Rows
 
@@ -36,6 +37,17 @@ COLUMNS = (
     ),
     Column("inflow", "MW", "flows into the store, and may be spilled", 0, optional=True, rule="not negative"),
     IN_SERVICE,
+    Column("energy_min", "MWh", "least level at a period's end", 0, optional=True, rule="not negative", format=3),
+    Column(
+        "energy_value",
+        "money/MWh",
+        "credit for the level after the last period",
+        0,
+        optional=True,
+        rule="not negative",
+        fixed=True,
+        format=3,
+    ),
 )
 OUTPUTS = (
     Output("charge", "MW", "drawn from the bus"),
@@ -45,18 +57,32 @@ OUTPUTS = (
 )
 
 
+def movement(batteries: Rows) -> Movement:
+    hours = batteries.hours
+    return Movement(
+        kept=(1 - batteries.standing_loss) ** hours,
+        inflow=hours * batteries.inflow,
+        fill=hours * batteries.charge_max * batteries.charge_efficiency,
+        drain=hours * batteries.discharge_max / batteries.discharge_efficiency,
+    )
+
+
+STORE = Store("energy", "energy_min", "energy_max", "energy_initial", "energy_final", "energy_value", movement)
+
+
 def check(batteries: Inspector) -> None:
     table = batteries.table
     for field in ("charge_efficiency", "discharge_efficiency"):
         batteries.flag(field, table[field] > 1, f"must be a share of at most 1, not {{{field}:g}}")
     batteries.flag("standing_loss", table.standing_loss >= 1, "must be below 1, not {standing_loss:g}")
+    check_levels(batteries, STORE)
 
 
 def dispatch(batteries: Rows, offer: Offer) -> None:
     hours, bus = batteries.hours, batteries.at("bus")
     charge = offer.variables("charge", batteries, 0.0, "charge_max")
     discharge = offer.variables("discharge", batteries, 0.0, "discharge_max")
-    energy = offer.variables("energy", batteries, 0.0, "energy_max", stock=True)
+    energy = level_variables(offer, batteries, STORE)
     taken = offer.variables("taken", batteries, 0.0, batteries.inflow)
     offer.cost(discharge, batteries.cost)
     offer.feed("active", bus, charge, -1.0)
@@ -68,11 +94,7 @@ def dispatch(batteries: Rows, offer: Offer) -> None:
         (discharge, -hours / batteries.discharge_efficiency),
         (taken, hours),
     ]
-    last = store_levels(
-        offer, batteries, energy, batteries.energy_initial, (1 - batteries.standing_loss) ** hours, gains
-    )
-    last &= batteries.energy_final > 0
-    offer.limit("energy_final", batteries[last], [(energy[last], 1.0)], -batteries.energy_final[last])
+    balance_levels(offer, batteries, STORE, energy, movement(batteries).kept, gains)
 
 
 def _is_lossy(batteries: Rows) -> Flags:
@@ -89,6 +111,10 @@ def report(batteries: Rows, value: Values) -> dict[str, Floats]:
     }
 
 
+def carry(past: Past) -> dict[str, Floats]:
+    return {"energy_initial": past.latest("energy", past.table["energy_initial"])}
+
+
 KIND = Kind(
     "batteries",
     Layout("battery", COLUMNS),
@@ -100,5 +126,6 @@ KIND = Kind(
     report=report,
     is_source=lambda table: table.discharge_max > 0,
     stores=lambda table: np.ones(len(table), bool),
-    carried=("energy", "energy_initial", "energy_final"),
+    store=STORE,
+    carry=carry,
 )

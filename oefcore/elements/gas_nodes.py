@@ -47,5 +47,4 @@ KIND = Kind(
     OUTPUTS,
     usual=True,
     supply=shed,
-    carried=("pressure", "pressure_initial", ""),
 )

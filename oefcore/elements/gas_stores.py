@@ -5,8 +5,9 @@ from math import inf, nan
 import numpy as np
 
 from oefcore.arrays import Floats
-from oefcore.elements.kind import Kind, Output, Values
-from oefcore.elements.offer import Offer, store_levels
+from oefcore.elements.kind import Inspector, Kind, Movement, Output, Past, Store, Values
+from oefcore.elements.offer import Offer
+from oefcore.elements.storage import balance_levels, check_levels, level_variables
 from oefcore.tables.columns import ID, IN_SERVICE, Column, Layout, reference
 from oefcore.tables.system import Rows
 
@@ -30,6 +31,17 @@ COLUMNS = (
         "level_final", "gas", "least level after the last period", nan, optional=True, rule="not negative", fixed=True
     ),
     IN_SERVICE,
+    Column("level_min", "gas", "least level at a period's end", 0, optional=True, rule="not negative", format=3),
+    Column(
+        "level_value",
+        "money/gas",
+        "credit for the level after the last period",
+        0,
+        optional=True,
+        rule="not negative",
+        fixed=True,
+        format=3,
+    ),
 )
 OUTPUTS = (
     Output("injection", "gas/h", "taken from the node"),
@@ -38,16 +50,31 @@ OUTPUTS = (
 )
 
 
+def movement(stores: Rows) -> Movement:
+    return Movement(
+        kept=np.ones(len(stores)),
+        inflow=np.zeros(len(stores)),
+        fill=stores.hours * stores.injection_max,
+        drain=stores.hours * stores.withdrawal_max,
+    )
+
+
+STORE = Store("level", "level_min", "capacity", "level_initial", "level_final", "level_value", movement)
+
+
+def check(stores: Inspector) -> None:
+    check_levels(stores, STORE)
+
+
 def supply(stores: Rows, offer: Offer) -> None:
     injection = offer.variables("injection", stores, 0.0, "injection_max")
     withdrawal = offer.variables("withdrawal", stores, 0.0, "withdrawal_max")
-    level = offer.variables("level", stores, 0.0, "capacity", stock=True)
+    level = level_variables(offer, stores, STORE)
     offer.cost(withdrawal, stores.cost)
     for variables, weight in ((injection, -1.0), (withdrawal, 1.0), (level, 0.0)):
         offer.feed("gas", stores.at("node"), variables, weight)
     gains = [(injection, stores.hours), (withdrawal, -stores.hours)]
-    last = store_levels(offer, stores, level, stores.level_initial, 1.0, gains) & (stores.level_final > 0)
-    offer.limit("level_final", stores[last], [(level[last], 1.0)], -stores.level_final[last])
+    balance_levels(offer, stores, STORE, level, 1.0, gains)
 
 
 def report(stores: Rows, value: Values) -> dict[str, Floats]:
@@ -56,14 +83,20 @@ def report(stores: Rows, value: Values) -> dict[str, Floats]:
     return {"injection": np.maximum(net, 0.0), "withdrawal": np.maximum(-net, 0.0)}
 
 
+def carry(past: Past) -> dict[str, Floats]:
+    return {"level_initial": past.latest("level", past.table["level_initial"])}
+
+
 KIND = Kind(
     "gas_stores",
     Layout("gas store", COLUMNS),
     "gas",
     OUTPUTS,
     format=2,
+    check=check,
     supply=supply,
     report=report,
     stores=lambda table: np.ones(len(table), bool),
-    carried=("level", "level_initial", "level_final"),
+    store=STORE,
+    carry=carry,
 )

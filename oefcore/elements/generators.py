@@ -5,10 +5,12 @@ from math import inf, nan
 import numpy as np
 
 from oefcore.arrays import Flags, Floats, Indices
+from oefcore.elements.budgets import add_budgets
 from oefcore.elements.commitment import columns as commitment
 from oefcore.elements.commitment.state import ceilings, either_state, output_range, ramps_from_initial, state_of
 from oefcore.elements.commitment.tight import NONE, add_open_units
-from oefcore.elements.kind import Kind, Output
+from oefcore.elements.handover import limit_handover
+from oefcore.elements.kind import Kind, Output, Past
 from oefcore.elements.offer import Offer, Term
 from oefcore.elements.reserves import pool_of
 from oefcore.tables.columns import ID, IN_SERVICE, Column, Layout, label, reference
@@ -33,6 +35,16 @@ COLUMNS = (
     Column("p_initial", "MW", "output before the first period; empty: free", nan, optional=True, fixed=True, format=2),
     label("carrier", "its technology or fuel, such as wind or coal", format=3),
     Column("emission", "t/MWh", "emitted for each MWh of output", 0, optional=True, format=3),
+    Column(
+        "energy_max",
+        "MWh",
+        "greatest output over the horizon",
+        inf,
+        optional=True,
+        rule="not negative",
+        fixed=True,
+        format=3,
+    ),
     *commitment.COLUMNS,
 )
 OUTPUTS = (
@@ -64,6 +76,8 @@ def dispatch(generators: Rows, offer: Offer) -> None:
     offer.fixed_cost(generators, fixed_costs(generators))
     offer.feed("active", generators.at("bus"), p)
     offer.feed("reactive", generators.at("bus"), q)
+    add_budgets(generators, offer, p)
+    limit_handover(offer, generators, p)
     reserve = reserves(generators, offer, p)
     if has_ramps(generators.system.generators)[generators.index].any():
         ramps(generators, offer, p, reserve)
@@ -125,6 +139,11 @@ def ties_periods(table: Table) -> Flags:
     return has_ramps(table) | (table.committable & ("on" not in table.columns))
 
 
+def carry(past: Past) -> dict[str, Floats]:
+    """A generator that is out has no output to ramp from."""
+    return {"p_initial": np.where(past.active[-1], past.outputs["p"][-1], nan)}
+
+
 KIND = Kind(
     "generators",
     Layout("generator", COLUMNS),
@@ -135,5 +154,5 @@ KIND = Kind(
     dispatch=dispatch,
     is_source=lambda table: table.p_max != 0,
     stores=ties_periods,
-    carried=("p", "p_initial", ""),
+    carry=carry,
 )

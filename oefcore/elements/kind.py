@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
-from oefcore.arrays import Flags, Floats, Indices
+import numpy as np
+
+from oefcore.arrays import Array, Flags, Floats, Indices
 from oefcore.elements.offer import Offer
 from oefcore.tables.columns import Column, Layout, reference
 from oefcore.tables.system import Rows
@@ -75,6 +77,43 @@ class Ways(NamedTuple):
     one_way_column: str = "two_way"  # the flag that would let gas flow back
 
 
+class Movement(NamedTuple):
+    """By row, how far a store's level can move in its period, by its own limits alone."""
+
+    kept: Floats  # the share of the level before that is left
+    inflow: Floats  # what it gains without the network, unless it spills
+    fill: Floats  # the most that the network can add
+    drain: Floats  # and take
+
+
+class Store(NamedTuple):
+    """The columns of a kind that keeps a level."""
+
+    level: str  # the variable and the output
+    least: str
+    capacity: str
+    initial: str
+    final: str
+    value: str
+    movement: Callable[[Rows], Movement]
+
+
+class Past(NamedTuple):
+    """The periods that a window of a rolled horizon keeps, as one kind of element lived them."""
+
+    table: Mapping[str, Array]  # by element: the columns of its first period, with the state that it began in
+    outputs: Mapping[str, Array]  # by period and element
+    active: Flags  # by period and element
+    hours: Floats  # by period
+
+    def latest(self, output: str, before: Floats) -> Floats:
+        """By element: the output of its last period in service, or else `before`."""
+        values = before
+        for row, active in zip(self.outputs[output], self.active, strict=True):
+            values = np.where(active, row, values)
+        return values
+
+
 Values = Callable[[str], Floats]  # an element's variable by name, in the case's units
 
 
@@ -94,4 +133,5 @@ class Kind:
     report: Callable[[Rows, Values], dict[str, Floats]] | None = None  # outputs that are not variables
     is_source: Callable[[Table], Flags] | None = None  # it can keep its bus alive
     stores: Callable[[Table], Flags] | None = None  # it ties periods together
-    carried: tuple[str, str, str] | None = None  # an output that is a state, and its initial and final columns
+    store: Store | None = None
+    carry: Callable[[Past], dict[str, Floats]] | None = None  # by column, the state that the next window starts from

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from oefcore.arrays import Flags, Floats, Indices, joined, open_if_huge, sum_at
+from oefcore.arrays import Floats, Indices, joined, open_if_huge, sum_at
 from oefcore.tables.system import Rows
 
 Amounts = Floats | float
@@ -55,6 +55,16 @@ class _Unscaled(NamedTuple):
     equal: bool
     column: str = ""
     rate: Amounts = 0.0
+
+
+class Total(NamedTuple):
+    """Limits on sums of any number of variables: Σ weight·variable ≤ most."""
+
+    table: str
+    column: str
+    rows: Indices  # by limit: the row of the table under which its price is reported
+    terms: Triplets  # limit, variable, weight
+    most: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +132,7 @@ class Offer:
         self._rows: list[_Unscaled] = []
         self._shares: list[Indices] = []
         self._integers: list[Indices] = []
+        self._totals: list[Total] = []
         self._exclusive: list[Indices] = []
         self._reach: list[Floats] = []
         self._barred: list[Indices] = []
@@ -189,6 +200,9 @@ class Offer:
         """Σ weight·variable + offset ≥ 0, which one more unit of the column eases by `rate`."""
         self._rows.append(_Unscaled(column, of, terms, offset, False, column, rate))
 
+    def limit_total(self, total: Total) -> None:
+        self._totals.append(total)
+
     def exclusive(self, first: Indices, second: Indices) -> None:
         self._exclusive.append(np.column_stack([first, second]))
         self._reach.append(np.full((len(first), 2), np.inf))
@@ -225,6 +239,8 @@ class Offer:
         exclusive = np.concatenate([np.empty((0, 2), np.int32), *self._exclusive])
         curve, slope, intercept = ([part[k] for part in self._curves] for k in range(3))
         priced = joined(curve, np.int32)
+        constraints = [_scaled_rows(block, scale) for block in self._rows if len(block.of)]
+        constraints += [_scaled_total(total, scale) for total in self._totals]
         return Injections(
             self._groups,
             scale,
@@ -241,7 +257,7 @@ class Offer:
             period,
             {balance: self.triplets(balance) for balance in self._feeds},
             tuple(_without(bounds, barred) for bounds in self._bounds),
-            tuple(_scaled_rows(block, scale) for block in self._rows if len(block.of)),
+            tuple(constraints),
             exclusive,
             open_if_huge(np.concatenate([np.empty((0, 2)), *self._reach]) / scale[exclusive]),
             priced,
@@ -273,15 +289,10 @@ def _scaled_rows(block: _Unscaled, scale: Floats) -> Constraints:
     return Constraints(*place, matrix, block.offset / size, block.equal, block.column, block.rate / size)
 
 
-def store_levels(
-    offer: Offer, of: Rows, level: Indices, initial: Floats, kept: Amounts, gains: Sequence[tuple[Indices, Amounts]]
-) -> Flags:
-    """level = kept·(the level before) + Σ gain·variable, from `initial` or cyclic. Returns the last period's rows."""
-    chain = of.chain()
-    given = chain.first & ~np.isnan(initial)
-    terms: list[tuple[Indices, Amounts]] = [(level, -1.0), (level[chain.previous], np.where(given, 0.0, kept)), *gains]
-    offer.equal("level", of, terms, kept * np.where(given, initial, 0.0))
-    if "returns_to" in of.system.tables[of.table].columns:  # in the last window of a cyclic horizon
-        owing = chain.last & ~np.isnan(of.returns_to)
-        offer.equal("level at the start", of[owing], [(level[owing], 1.0)], -of.returns_to[owing])
-    return chain.last
+def _scaled_total(total: Total, scale: Floats) -> Constraints:
+    places, variables, weights = total.terms
+    values = weights * scale[variables]
+    size = np.zeros(len(total.rows))
+    np.maximum.at(size, places, np.abs(values))
+    matrix = sparse.csr_array((-values / size[places], (places, variables)), shape=(len(size), len(scale)))
+    return Constraints(total.column, total.table, total.rows, matrix, total.most / size, False, total.column, 1 / size)

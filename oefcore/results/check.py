@@ -9,6 +9,7 @@ from oefcore.arrays import Floats, typical
 from oefcore.case.case import Case, system_of
 from oefcore.case.spans import without_line_pack
 from oefcore.elements import LAYOUTS, LINK_TABLES
+from oefcore.elements.budgets import SETTINGS_TABLE, emissions, energies
 from oefcore.elements.pipes import weymouth_constants
 from oefcore.errors import CaseError
 from oefcore.results import residuals
@@ -85,6 +86,9 @@ def check(
         ]
         for name, values in zip(found, columns, strict=True):
             found[name] += np.broadcast_to(values, len(ids)).tolist()
+    for violation in _budget_violations(system, tables, power_tolerance) if has_power else ():
+        for name, value in zip(found, violation, strict=True):
+            found[name].append(value)
     period = np.array(found.pop("period"), int)
     order, leading = (
         np.argsort(period, kind="stable"),
@@ -92,6 +96,21 @@ def check(
     )
     whole = leading | {name: np.array(values, float if name == "amount" else str) for name, values in found.items()}
     return Table({name: values[order] for name, values in whole.items()})
+
+
+def _budget_violations(system: System, tables: Tables, mw: float) -> Iterator[tuple[int, str, str, str, float, str]]:
+    """Rows of the table of violations, under the first period. Each output may be off by `mw`."""
+    p = tables["generators"]["p"]
+    rounding = np.where(system.active["generators"], mw, 0.0)
+    count = system.count("generators")
+    excess = energies(system, p) - system.generators.energy_max[:count]
+    limited = np.isfinite(system.generators.energy_max[:count])
+    for row in np.flatnonzero(limited & ~(excess <= energies(system, rounding))):
+        yield 0, "generators", str(system.generators.id[row]), "energy_max", excess[row], "MWh"
+    if system.emission_cap is not None:
+        over = emissions(system, p) - system.emission_cap
+        if not over <= emissions(system, rounding * np.sign(system.generators.emission)):
+            yield 0, SETTINGS_TABLE, "", "emission_cap", over, "t"
 
 
 def _ranges(system: System, table: str, values: Any, unit: str, allowed: float, **limits: str) -> Iterator[_Rule]:
@@ -107,6 +126,9 @@ def _levels(
     stores, rows = system.tables[table], system.on(table)
     earlier = residuals.before(system, table, level, stores[f"{stem}_initial"])
     yield _Rule(table, f"{stem} balance", np.abs(level - kept * earlier - gain), unit, allowed)
+    yield _Rule(
+        table, f"{stem}_min", np.where(stores[f"{stem}_min"] > 0, stores[f"{stem}_min"] - level, 0.0), unit, allowed
+    )
     last = np.isin(np.arange(len(level)), rows.index[rows.chain().last])
     yield _Rule(
         table, f"{stem}_final", np.where(last, np.nan_to_num(stores[f"{stem}_final"]) - level, 0.0), unit, allowed

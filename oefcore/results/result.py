@@ -14,9 +14,8 @@ from oefcore.results.columns import COLUMNS, COSTS, ELEMENT_TABLES
 from oefcore.results.over_time import frame_of, totals_of
 from oefcore.results.report import figures, heading, report
 from oefcore.tables.html import page_html
-from oefcore.tables.ids import id_text, positions
-from oefcore.tables.stamps import read_stamps
 from oefcore.tables.table import Table
+from oefcore.tables.times import period_rows
 
 if TYPE_CHECKING:
 
@@ -98,7 +97,7 @@ class Result(_Tables):
 
     def at(self, period: Any) -> Result:
         """One period, named by its id, as a result of its own with costs per hour. No bound covers it alone."""
-        (row,) = positions(self.periods["period"], np.array([id_text(read_stamps([period])[0][0])]))
+        (row,) = period_rows(self.periods["period"], [period])
         if row < 0:
             raise CaseError(f"no period has the id {period}; there are {listing(self.periods['period']) or 'none'}")
         name = self.periods["period"][row]

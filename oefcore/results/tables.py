@@ -7,15 +7,16 @@ import numpy as np
 
 from oefcore.arrays import Array, Floats, Indices, joined, sum_at
 from oefcore.elements import KINDS, LINK_TABLES, POWER_TABLES, TRADE_TABLES
+from oefcore.elements.budgets import BUDGETS, SETTINGS_TABLE
 from oefcore.elements.kind import Values
 from oefcore.elements.offer import Injections
-from oefcore.elements.pipes import weymouth_constants
+from oefcore.elements.pipes import initial_line_pack, weymouth_constants
 from oefcore.formulations.gas.equations import cost_of
 from oefcore.formulations.grid.point import branch_flows, branch_loading, fitted_angles, series_angles
 from oefcore.results.columns import ELEMENT_TABLES
 from oefcore.results.outcome import GridOutcome, MarketOutcome, Outcome
 from oefcore.subproblems.prices import LimitPrices
-from oefcore.tables.system import System
+from oefcore.tables.system import Rows, System
 
 Columns = dict[str, dict[str, Array]]
 
@@ -32,7 +33,37 @@ def columns_of(system: System, outcome: Outcome, exact_angles: bool) -> Columns:
             _fill_network(tables, system, market)
         _fill_elements(tables, system, offer, supply, "supply")
         _fill_trades(tables, system, outcome.markets)
+    _fill_levels_out_of_service(tables, system)
     return tables
+
+
+def _fill_levels_out_of_service(tables: Columns, system: System) -> None:
+    """A store or pipe that is out keeps what it holds."""
+    for name, kind in KINDS.items():
+        if kind.store and name in tables and not system.active[name].all():
+            _hold(system, name, tables[name][kind.store.level], system.tables[name][kind.store.initial])
+    if system.pipes.line_pack.any() and not system.active["pipes"].all():
+        every = Rows(system, "pipes", np.arange(len(system.pipes)))
+        _hold(system, "pipes", tables["pipes"]["line_pack"], initial_line_pack(every))
+
+
+def _hold(system: System, table: str, levels: Floats, initial: Floats) -> None:
+    """Fill the rows out of service, in place, with the level before. Where there is none they stay blank."""
+    shape = len(system.timeline), system.count(table)
+    by_period = levels.reshape(shape)
+    active = system.active[table].reshape(shape)
+    for periods in system.timeline.sequences():
+        held = np.full(shape[1], np.nan)
+        for period in periods:
+            held = np.where(active[period], by_period[period], held)
+        given = initial.reshape(shape)[periods.start]
+        # Without an initial level the horizon is cyclic, and begins with what it ends with.
+        is_known = ~np.isnan(given) & (system.period_ids is not None)
+        held = np.where(is_known, given, held)
+        for period in periods:
+            resting = ~active[period] & ~np.isnan(held)
+            by_period[period, resting] = held[resting]
+            held = by_period[period]
 
 
 def blank_tables(system: System, names: list[str]) -> Columns:
@@ -173,16 +204,23 @@ def costs_by_period(system: System, outcome: Outcome, tables: Columns, pricing: 
     }
 
 
+def _limits_as_stated(system: System, table: str, column: str, rows: Indices) -> tuple[Indices, Array, Floats]:
+    """The period, the id and the value of each."""
+    if table == SETTINGS_TABLE:
+        return np.zeros(1, int), np.array([""]), np.array([system.settings[column]])
+    data = system.tables[table]
+    values = weymouth_constants(system) if column == "weymouth" else data[column]
+    return system.period_of(table)[rows], data[system.layouts[table].key][rows].astype(str), values[rows].astype(float)
+
+
 def limit_columns(system: System, limits: Sequence[LimitPrices]) -> dict[str, Array]:
     """With `period` as a position."""
     parts: list[tuple[Any, ...]] = [(np.empty(0, int), *[np.empty(0, str)] * 3, np.empty(0), np.empty(0))]
     for table, column, rows, saving in limits:
-        period, data = system.period_of(table)[rows], system.tables[table]
-        values = weymouth_constants(system) if column == "weymouth" else data[column]
-        names = np.full(len(rows), table), data[system.layouts[table].key][rows].astype(str), np.full(len(rows), column)
-        parts.append(
-            (period, *names, values[rows].astype(float), saving / system.timeline.weighted_hours[period] + 0.0)
-        )
+        period, ids, values = _limits_as_stated(system, table, column, rows)
+        # A total over the horizon saves money once. Any other limit saves it in each hour of its period.
+        price = saving if (table, column) in BUDGETS else saving / system.timeline.weighted_hours[period]
+        parts.append((period, np.full(len(rows), table), ids, np.full(len(rows), column), values, price + 0.0))
     columns = dict(
         zip(
             ("period", "table", "id", "limit", "value", "price"),

@@ -1,12 +1,14 @@
 """What a column is: the one description from which parsing, validation and the manual follow."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import nan
 from typing import Literal
 
 import numpy as np
 
-from oefcore.arrays import Array
+from oefcore.arrays import Array, Floats
+from oefcore.tables.table import Table
 
 MAX_ROWS = 2_000_000
 MAX_MAGNITUDE = 1e15
@@ -26,6 +28,8 @@ class Column:
     refers_to: str = ""
     fixed: bool = False  # may not vary by period
     format: int = 1  # the first folder format that has it
+    # What an empty cell holds, where that depends on the columns before it.
+    implied: Callable[[Table | Mapping[str, Array]], Floats] | None = None
 
     @property
     def is_limit(self) -> bool:
@@ -37,8 +41,11 @@ class Column:
     def holds_names(self) -> bool:
         return self.kind in ("id", "text")
 
-    def is_unused(self, values: Array) -> bool:
+    def is_unused(self, table: Table) -> bool:
         """Whether every cell holds what an empty one stands for."""
+        values = table[self.name]
+        if self.implied:
+            return np.array_equal(values, self.implied(table), equal_nan=True)
         if self.kind == "text":
             return bool((values == "").all())
         return np.array_equal(values, np.full(len(values), self.default), equal_nan=True)

@@ -50,6 +50,9 @@ def parse_table(raw: dict[str, Any], layout: Layout, file: str, faults: list[Fau
         if cells is None or np.isscalar(cells):
             cells = np.full(count, np.nan if cells is None else cells)
         columns[column.name], problems = _parse_column(cells, column)
+        if column.implied:
+            given = columns[column.name]
+            columns[column.name] = np.where(np.isnan(given), column.implied(columns), given)
         keys = columns[layout.key]
         faults.extend(Fault(file, text, element_name(layout, keys, row), column.name) for row, text in problems)
     return Table(columns)

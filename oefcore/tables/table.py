@@ -10,7 +10,7 @@ from oefcore.arrays import Array
 from oefcore.errors import CaseError, require
 from oefcore.tables.html import table_html
 from oefcore.tables.ids import id_text
-from oefcore.tables.stamps import read_stamps
+from oefcore.tables.times import period_rows, read_times
 
 _KEYS = ("period", "table", "id", "generator", "limit", "rule", "column")
 _MOST_ROWS_IN_FULL = 60
@@ -56,8 +56,13 @@ class Table:
             raise CaseError(f"a row of this table is named by its {' and '.join(self._keys)}")
         found = np.ones(len(self), bool)
         for name, wanted in zip(self._keys, key, strict=True):
-            stamp = [id_text(read_stamps([wanted])[0][0])] * (name in ("period", "id"))
-            found &= np.isin([id_text(cell) for cell in self[name]], [id_text(wanted), *stamp])
+            cells = np.array([id_text(cell) for cell in self[name]], str)
+            matches = cells == id_text(wanted)
+            if name in ("period", "id") and not matches.any() and read_times([wanted]):
+                stamps = np.unique(cells)
+                (row,) = period_rows(stamps, [wanted])
+                matches = cells == stamps[row] if row >= 0 else matches
+            found &= matches
         if found.sum() != 1:
             named = " and ".join(f"{name} {wanted}" for name, wanted in zip(self._keys, key, strict=True))
             raise CaseError(f"{'several rows have' if found.any() else 'no row has'} the {named}")

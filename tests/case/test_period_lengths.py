@@ -140,3 +140,10 @@ def test_a_profile_in_another_zone_matches_by_instant():
     for other in (limits.shift(1, "h"), limits.tz_localize(None)):
         with pytest.raises(oefcore.CaseError, match="differ in period"):
             case.with_profile("generators", "p_max", other)
+
+
+def test_a_result_takes_its_own_index_back():
+    result = oefcore.solve(as_a_frame(BERLIN, None), network="dc", threads=1)
+    in_utc = result.frame("generators", "p").index[3]
+    assert result.at(in_utc).objective == approx(100)
+    assert result.generators.row(in_utc, "g")["period"] == "2026-10-25 02:00+01:00"

@@ -137,7 +137,7 @@ def _columns_in_use(table: Table, layout: Layout) -> dict[str, Any]:
     return {
         column.name: _as_written(column, table[column.name])
         for column in layout.columns
-        if not column.optional or column.name == "weymouth" or not column.is_unused(table[column.name])
+        if not column.optional or column.name == "weymouth" or not column.is_unused(table)
     }
 
 

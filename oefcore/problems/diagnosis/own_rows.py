@@ -6,6 +6,7 @@ import numpy as np
 
 from oefcore.arrays import Flags, Floats
 from oefcore.conic.builder import Builder, matrix_term
+from oefcore.elements.budgets import EMISSION_CAP
 from oefcore.elements.offer import Injections
 from oefcore.errors import listing
 from oefcore.problems.diagnosis.wording import NEAR, SOME, at_limit, binding_limits
@@ -47,14 +48,16 @@ def explain_own_rows(system: System, offer: Injections, solver: Solver) -> str:
         return ""
     parts, counted = [], np.zeros(len(x), bool)
     for block, (short, over) in zip(offer.constraints, misses, strict=True):
-        if (missed := solution.x[short] + solution.x[over] > 1e-3 * solution.objective).any():
-            element, counted = (
-                system.layouts[block.table].element,
-                counted | _of_same_elements(system, offer, block.table, block.rows[missed]),
-            )
-            parts.append(
-                f"{element} {listing(system.names(block.table)[block.rows[missed]])} cannot keep its {block.name}"
-            )
+        missed = solution.x[short] + solution.x[over] > 1e-3 * solution.objective
+        if not missed.any():
+            continue
+        if (block.table, block.column) == EMISSION_CAP:
+            counted[block.matrix.indices] = True
+            parts.append("the generators cannot keep the emission_cap")
+        else:
+            counted |= _of_same_elements(system, offer, block.table, block.rows[missed])
+            names = listing(system.names(block.table)[block.rows[missed]])
+            parts.append(f"{system.layouts[block.table].element} {names} cannot keep its {block.name}")
     return (
         f"whatever the network does, {'; '.join(parts)}. "
         f"{binding_limits(own_limits(system, offer, solution.x[x], counted))}"

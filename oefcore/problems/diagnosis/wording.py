@@ -3,6 +3,7 @@
 import numpy as np
 
 from oefcore.arrays import Floats, Indices
+from oefcore.elements.budgets import EMISSION_CAP
 from oefcore.errors import listing
 from oefcore.tables.system import System
 
@@ -20,6 +21,8 @@ def list_amounts(element: str, ids: np.ndarray, amounts: Floats, unit: str, leas
 def at_limit(system: System, table: str, field: str, rows: Indices) -> list[str]:
     if not len(rows):
         return []
+    if (table, field) == EMISSION_CAP:
+        return [f"emission_cap {system.emission_cap:g} t"]
     layout, names, values = system.layouts[table], system.names(table), system.tables[table][field]
     column = layout.column(field)
     unit = f" {column.unit}".replace("gas", system.gas_unit).replace("pressure", system.pressure_unit) if column else ""
