@@ -15,7 +15,7 @@ from oefcore.formats.matlab.statements import read_script
 from oefcore.formats.matpower.change_table import add_change_table, is_change_table
 from oefcore.formats.matpower.grid import add_grid, script_from_dict
 from oefcore.formats.own.folder import read_book, read_folder
-from oefcore.formats.packages.pandapower_net import add_pandapower
+from oefcore.formats.pandapower.net import add_pandapower
 from oefcore.formats.pglib_uc import add_pglib_uc, is_pglib_uc
 from oefcore.formats.psse.contingencies import add_contingencies, is_contingency_file
 from oefcore.formats.psse.costs import add_psse

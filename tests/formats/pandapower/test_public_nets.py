@@ -11,12 +11,6 @@ from tests.helpers import load_quietly
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
-@pytest.fixture(scope="module")
-def pp():
-    pytest.importorskip("pandapower.networks")
-    return pytest.importorskip("pandapower")
-
-
 def assert_power_flow_agrees(pp, net):
     case = load_quietly(net)
     result = oefcore.solve(case, network="ac")

@@ -1,0 +1,1 @@
+"""pandapower nets, read as its own optimal power flow reads them."""
