@@ -109,3 +109,43 @@ def test_comments_after_a_closing_zero_are_free_text(tmp_path):
 def test_bad_files(tmp_path, old, new, words):
     with pytest.raises(oefcore.CaseError, match=f"grid.raw.*{words}"):
         load(tmp_path, RAW.replace(old, new))
+
+
+def test_a_machine_at_a_load_bus_is_out_of_service(tmp_path):
+    case = load(tmp_path, RAW.replace("3,'',20.0,2", "3,'',20.0,1"))
+    assert list(case.generators.in_service) == [True, False]
+    assert "grid.raw: machines at load buses (type 1) are out of service: 3_W" in case.warnings
+
+
+@pytest.mark.parametrize(("code", "winding", "tap"), [(1, "0,0", 1), (2, "0,0", 1), (3, "0,241.5", 1.05)])
+def test_a_winding_ratio_of_0_is_nominal(tmp_path, code, winding, tap):
+    text = RAW.replace("'T',1,", f"'T',{code},").replace("1.0,0,0,90", f"{winding},5,90")
+    row = load(tmp_path, text).branches.row("1_2_3_T_w1")
+    assert (row["tap"], row["shift"]) == approx((tap, 5))
+
+
+def test_a_dispatch_share_of_0_is_the_whole_of_a_table_of_ones_own(tmp_path):
+    assert_same_tables(load(tmp_path, rop=ROP), load(tmp_path, rop=ROP.replace("W, 1.0", "W, 0")))
+    for unit, words in (("W, 0.5, 2", "DISP: a share"), ("W, 0, 1", "DSPTBL: generators that share")):
+        with pytest.raises(oefcore.CaseError, match=words):
+            load(tmp_path, rop=ROP.replace("W, 1.0, 2", unit))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("100,0,1,0,0,1,1,100,40", "100,0,1,0,0.12,1,1,100,40", "XT is left out of generator records, at lines: 14"),
+        ("2,'1',1,1.0,7.0", "2,'1',1,1.0,7.0,0,4", "field 7 is left out of fixed shunt records, at lines: 11"),
+        ("1.0,0,0,90", "1.0,0,0,90,0,0,1", "control (COD) is left out, so ratio and shift stay fixed"),
+        ("0 / areas\n", "0 / areas\n4,1,250.0,10,'WEST'\n", "interchange (PDES) is left out for areas: 4"),
+        ("0 /\n0 / FACTS", "1,2,'A',30\n0 /\n0 / FACTS", "transfers between areas are left out"),
+        ("33,0,0", "33,0,1", "currents at 1 pu according to: NXFRAT"),
+        ("Q\n", "0\n0\n1,'STATION'\n0\nQ\n", "further records are left out, at lines: 42"),
+        ("2, 30, 0, 1.0, 2, 1, 4", "2, 30, 0, 1.0, 2, 1, 4, 9", "field 8 is left out of dispatch table records"),
+    ],
+)
+def test_what_is_not_read_is_named(tmp_path, old, new, words):
+    plain = load(tmp_path, rop=ROP).warnings
+    changed = load(tmp_path, RAW.replace(old, new), ROP.replace(old, new) if "dispatch" in words else ROP).warnings
+    (note,) = set(changed) - set(plain)
+    assert words in note

@@ -1,12 +1,11 @@
 """PSS/E's transformers, from each of their unit codes to per unit on the system's base."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from math import sqrt
 from typing import NamedTuple
 
 from oefcore.formats.psse.records import Lines, Record
 
-FIELDS = "I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT"
 _PAIRS = ("1-2", "2-3", "3-1")
 _STATUS_WITHOUT = (4, 2, 3)  # the STAT that takes out only the first, second or third winding
 
@@ -15,9 +14,10 @@ class Winding(NamedTuple):
     bus: int
     ratio: float  # of its bus's base voltage
     shift: float
-    rating: float
+    record: Record  # for its ratings
     in_service: bool
     corrected: bool  # it names an impedance correction table
+    controlled: bool  # a power flow may move its ratio or shift
 
 
 class Transformer(NamedTuple):
@@ -27,31 +27,51 @@ class Transformer(NamedTuple):
 
 
 def read_transformer(
-    first: Record, lines: Lines, version: int, base: float, kv_of: Callable[[Record, str], float]
+    first: Record, lines: Lines, fields: Mapping[str, str], base: float, kv_of: Callable[[Record, str], float]
 ) -> Transformer:
+    """Reads the records that follow `first`: one of impedances, and one for each winding."""
     count = 3 if first.whole("K", 0) else 2
-    pairs = lines.take(" ".join(f"R{pair} X{pair} SBASE{pair}" for pair in _PAIRS))
-    control = "COD CONT NODE RMA RMI VMA VMI NTP TAB" if version >= 35 else "COD CONT RMA RMI VMA VMI NTP TAB"
-    records = [lines.take(f"WINDV NOMV ANG RATE {'- ' * (11 if version >= 34 else 2)}{control}") for _ in range(count)]
-    status, windings = first.whole("STAT", 1, range(5)), []
+    pairs = lines.take(fields["transformer impedance"], "transformer impedance")
+    # The second of two windings has only a ratio.
+    names = [fields["winding"]] * 3 if count == 3 else [fields["winding"], "WINDV NOMV"]
+    records = [lines.take(own, "winding") for own in names]
+    status = first.whole("STAT", 1, range(5))
+    windings = []
     for record, end, without in zip(records, "IJK", _STATUS_WITHOUT, strict=False):
-        on = status not in (0, without) and (count == 3 or status in (1, 3))
-        ratio = _ratio(record, first.whole("CW", 1, range(4)), kv_of(first, end))
-        figures = record.number("ANG", 0), record.number("RATE", 0), on, bool(record.whole("TAB", 0))
-        windings.append(Winding(abs(first.whole(end)), ratio, *figures))
-    z = [_impedance(pairs, pair, first.whole("CZ", 1, range(4)), base) for pair in _PAIRS[: 3 if count == 3 else 1]]
-    star = [(z[k] + z[k - 1] - z[k - 2]) / 2 for k in range(3)] if count == 3 else z
-    return Transformer(windings, star, _magnetising(first, pairs, records[0], base, kv_of(first, "I")))
+        winding = Winding(
+            bus=abs(first.whole(end)),
+            ratio=_ratio(record, first.whole("CW", 1, range(4)), kv_of(first, end)),
+            shift=record.number("ANG", 0),
+            record=record,
+            in_service=status not in (0, without) and (count == 3 or status in (1, 3)),
+            corrected=record.whole("TAB", 0) != 0,
+            controlled=record.whole("COD", 0) > 0,
+        )
+        windings.append(winding)
+    code = first.whole("CZ", 1, range(4))
+    pairs.pass_over("SBASE1-2 SBASE2-3 SBASE3-1")  # unless a unit code asks for them
+    if count == 2:
+        impedances = [_impedance(pairs, _PAIRS[0], code, base)]
+    else:
+        z = [_impedance(pairs, pair, code, base) for pair in _PAIRS]
+        impedances = [(z[k] + z[k - 1] - z[k - 2]) / 2 for k in range(3)]
+    return Transformer(windings, impedances, _magnetising(first, pairs, records[0], base, kv_of(first, "I")))
 
 
 def _ratio(winding: Record, code: int, bus_kv: float) -> float:
     """CW is 1 for pu of the bus's voltage, 2 for kV, and 3 for pu of the winding's own."""
     nominal = winding.number("NOMV", 0)
-    if code < 2 or (code == 3 and not nominal):
-        return winding.positive("WINDV", 1)
+    if code == 3 and nominal:
+        return _per_unit(winding, nominal * (winding.positive("WINDV") if winding.number("WINDV", 0) else 1), bus_kv)
+    if not winding.number("WINDV", 0):  # MATPOWER writes its tap of 0, which stands for 1
+        return 1.0
+    return _per_unit(winding, winding.positive("WINDV"), bus_kv) if code == 2 else winding.positive("WINDV")
+
+
+def _per_unit(winding: Record, kv: float, bus_kv: float) -> float:
     if bus_kv < 1e-9:
-        raise winding.fault(f"with CW {code}, its bus needs a base voltage", "WINDV")
-    return winding.positive("WINDV", bus_kv if code == 2 else 1) * (1 if code == 2 else nominal) / bus_kv
+        raise winding.fault("with CW 2 or 3, its bus needs a base voltage", "WINDV")
+    return kv / bus_kv
 
 
 def _impedance(record: Record, pair: str, code: int, base: float) -> complex:
