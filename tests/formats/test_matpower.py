@@ -90,6 +90,7 @@ def test_rows_out_of_service_keep_their_numbers(tmp_path):
         ("x = 1:1e12;", "limit"),
         ("x = " + "(" * 5000 + "1;", "nests too deeply"),
         ("mpc.bus = [1 2 3; 4 5];", "bus: must hold numbers only"),
+        ("mpc.version = '1'; mpc.branch = [mpc.branch, 1 2];", "version: version 1"),
         ("mpc.gen(1, 9) = NaN;", "row 1, column 9"),
         ("mpc.gen(2, 1) = 8;", "generator 2, bus: no bus has the id 8"),
         ("mpc.gencost = [1 0 0 3 0 0 60 900 200 2000; 2 0 0 2 30 0 0 0 0 0];", "not convex at the output 60"),
@@ -103,7 +104,16 @@ def test_refusals(tmp_path, extra, words):
 
 
 @pytest.mark.parametrize(
-    ("extra", "words"), [("mpc.gencost = [];", "no cost table"), ("mpc.reserves.req = 5;", "reserves.req")]
+    ("extra", "words"),
+    [
+        ("mpc.gencost = [];", "no cost table"),
+        ("mpc.reserves.req = 5;", "reserves.req"),
+        ("mpc.gen = [mpc.gen, [0 0 0 0 0 0 0 0 9; 0 0 0 0 0 0 0 0 0]];", "ramp rates .*: RAMP_30"),
+        ("mpc.bus = [mpc.bus, [30 0 0 0 0 1; 30 0 0 0 0 0]];", r"not known .*: bus\(:, 19\)$"),
+        ("mpc.bus(2, 2) = 3;", r"angle \(VA\) is not held at buses: 3"),
+        ("mpc.bus(1, [2 4]) = [4 5];", "isolated buses .*: 7"),
+        ("mpc.genfuel = {'ng'};", "genfuel"),
+    ],
 )
 def test_what_is_left_out_is_named(tmp_path, extra, words):
     (tmp_path / "tiny.m").write_text(TWO_BUSES + extra)
@@ -121,6 +131,14 @@ def test_mat_files_and_dicts(tmp_path):
     (tmp_path / "cut.mat").write_bytes((tmp_path / "loose.mat").read_bytes()[:300])
     with pytest.raises(oefcore.CaseError, match="damaged"):
         oefcore.load_case(tmp_path / "cut.mat")
+
+
+def test_fuels_become_carriers(tmp_path):
+    case = load(tmp_path, "mpc.genfuel = {'ng'; 'unknown'};")
+    struct = pypower_case(case)
+    savemat(tmp_path / "cells.mat", {"mpc": struct | {"genfuel": np.array([["ng"], ["unknown"]], object)}})
+    for own in (case, oefcore.load_case(struct | {"genfuel": ["ng", ""]}), oefcore.load_case(tmp_path / "cells.mat")):
+        assert list(own.generators.carrier) == ["ng", ""]
 
 
 def test_ohms_and_kilowatts(matpower_data):

@@ -25,8 +25,15 @@ for value in list(fields.values()):
         fields = {name: value.flat[0][name] for name in value.dtype.names}
         break
 plain = lambda value: isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
+is_text = lambda cell: isinstance(cell, np.ndarray) and cell.dtype.kind == "U"
+def kept(value):
+    if plain(value) or is_text(value):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype == object and all(map(is_text, value.flat)):
+        return np.array(["".join(cell.flat) for cell in value.flat], str)
+    return np.array("other")
 out = io.BytesIO()
-np.savez(out, **{"_" + name: value if plain(value) else np.array("other") for name, value in fields.items()})
+np.savez(out, **{"_" + name: kept(value) for name, value in fields.items()})
 sys.stdout.buffer.write(out.getvalue())
 """
 

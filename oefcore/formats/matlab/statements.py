@@ -1,6 +1,7 @@
 """Interprets the data statements of a MATLAB case file, and refuses every other statement by line."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -60,6 +61,14 @@ class Script:
             row, column = np.argwhere(gaps)[0] + 1
             raise CaseError(Fault(self.file, f"row {row}, column {column} is NaN", field=name))
         return value if value.size else np.empty((0, width))
+
+    def spare_columns(self, widths: Mapping[str, int]) -> list[str]:
+        """The columns that hold values beyond the known width of each table."""
+        found = []
+        for name, width in widths.items():
+            filled = np.nan_to_num(self.matrix(name, 0)[:, width:]).any(axis=0)
+            found += [f"{name}(:, {width + place + 1})" for place in np.flatnonzero(filled)]
+        return found
 
     def number(self, name: str, default: float | None = None) -> float:
         """A positive number."""

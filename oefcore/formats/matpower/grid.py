@@ -12,13 +12,14 @@ from oefcore.formats.draft import Draft
 from oefcore.formats.matlab.matfile import is_mat_file, read_mat_fields
 from oefcore.formats.matlab.statements import Script, read_script
 from oefcore.formats.text import decode, read_bytes
+from oefcore.graphs import components
+from oefcore.tables.ids import positions
 
-_READ = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost"}
+_READ = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost", "genfuel"}
 # Labels and stored results: they say nothing of the physics or the costs.
 _DESCRIPTIVE = {
     "areas",
     "gentype",
-    "genfuel",
     "order",
     "success",
     "et",
@@ -28,6 +29,9 @@ _DESCRIPTIVE = {
     "bus_geo",
     "branch_length",
 }
+# With the columns of a solved case. Those that are neither read nor named hold set points, labels and results.
+_WIDTHS = {"bus": 17, "gen": 25, "branch": 21, "dcline": 23}
+_RAMPS = {"RAMP_AGC": 16, "RAMP_10": 17, "RAMP_30": 18, "RAMP_Q": 19}
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _ISOLATED, _REFERENCE = 4, 3
 
@@ -48,41 +52,100 @@ def script_from_dict(struct: Mapping[str, Any], file: str) -> Script:
             if fields[str(name)].ndim > 2:
                 raise ValueError
         except (TypeError, ValueError):
-            fields[str(name)] = [[value]]
+            fields[str(name)] = _cells(value)
     return Script(file, fields)
+
+
+def _cells(value: Any) -> list[list[Any]]:
+    """A list of texts is a column, as in a MATLAB cell array."""
+    if isinstance(value, list | tuple | np.ndarray):
+        cells = np.ravel(np.array(value, object)).tolist() if isinstance(value, np.ndarray) else value
+        if all(isinstance(cell, str) for cell in cells):
+            return [[cell] for cell in cells]
+    return [[value]]
 
 
 def add_grid(script: Script, draft: Draft) -> None:
     file = script.file
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in script.fields]:
         raise CaseError(Fault(file, f"is not a MATPOWER case of version 2: it sets no mpc.{', mpc.'.join(missing)}"))
-    bus, gen = script.matrix("bus", 13, unread=(6, 7, 8, 9, 10)), script.matrix("gen", 10, unread=(1, 2, 5, 6))
+    if _is_version_1(script):
+        raise CaseError(Fault(file, "version 1 has other columns; save the case again with MATPOWER", field="version"))
+    bus = script.matrix("bus", 13, unread=(6, 7, 8, 9, 10))
+    gen = script.matrix("gen", 10, unread=(1, 2, 5, 6))
     generators = {
         "id": np.arange(1, len(gen) + 1),
         **_columns(gen, bus=0, q_max=3, q_min=4, p_max=8, p_min=9),
         "in_service": gen[:, 7] > 0,
+        "carrier": _fuels(script, len(gen), draft),
     }
     buses = {
         **_columns(bus, id=0, p_demand=2, q_demand=3, g_shunt=4, b_shunt=5, v_max=11, v_min=12),
         "reference": bus[:, 1] == _REFERENCE,
         "in_service": bus[:, 1] != _ISOLATED,
     }
-    draft.add(file, base_mva=script.number("baseMVA"), buses=buses, generators=generators, branches=_branches(script))
+    branches = _branches(script)
+    draft.add(file, base_mva=script.number("baseMVA"), buses=buses, generators=generators, branches=branches)
     draft.add(file, cost_points=_add_costs(script, generators, draft), dc_lines=_dc_lines(script, draft))
-    cut_off = ~buses["in_service"] & (bus[:, 2] != 0)
-    draft.left_out(file, "the load of isolated buses (type 4) is left out", [f"{n:g}" for n in bus[cut_off, 0]])
-    if gen.shape[1] >= 16:
-        curve = np.nan_to_num(gen[:, 10:16])
-        sloped = (curve[:, 0] != curve[:, 1]) & curve[:, 2:].any(axis=1)
-        draft.left_out(file, "PQ capability curves are left out for generators", generators["id"][sloped])
-    loads = (gen[:, 9] < 0) & (gen[:, 8] == 0) & gen[:, 3:5].any(axis=1) & generators["in_service"]
-    draft.left_out(file, "the fixed power factor is left out for dispatchable loads", generators["id"][loads])
+    _note_buses(file, buses, branches, draft)
+    _note_generators(file, gen, draft)
     others = [
         name
         for name, value in script.fields.items()
         if name not in _READ | _DESCRIPTIVE and not name.endswith("_name") and len(value)
     ]
     draft.left_out(file, "fields that are not modelled were left out", others + script.strays)
+    draft.left_out(file, "columns that are not known were left out", script.spare_columns(_WIDTHS))
+
+
+def _is_version_1(script: Script) -> bool:
+    """It matters only for a solved case, whose results stand where version 2 has limits."""
+    version = script.fields.get("version", "2")
+    is_first = version == "1" if isinstance(version, str) else np.array_equal(version, [[1]])
+    return is_first and script.matrix("branch", 0).shape[1] > 13
+
+
+def _fuels(script: Script, count: int, draft: Draft) -> list[str]:
+    given = script.fields.get("genfuel", [])
+    fuels = [given] if isinstance(given, str) else [cell for row in given for cell in row]
+    if len(fuels) == count and all(isinstance(fuel, str) for fuel in fuels):
+        return ["" if fuel == "unknown" else fuel for fuel in fuels]
+    if fuels:
+        draft.left_out(script.file, "genfuel is left out, as it does not hold one name for each generator")
+    return [""] * count
+
+
+def _note_buses(file: str, buses: dict[str, Any], branches: dict[str, Any], draft: Draft) -> None:
+    cut_off = ~buses["in_service"] & ((buses["p_demand"] != 0) | (buses["q_demand"] != 0))
+    draft.left_out(file, "the load of isolated buses (type 4) is left out", [f"{n:g}" for n in buses["id"][cut_off]])
+    references = np.flatnonzero(buses["reference"])
+    if len(references) > 1:
+        start = positions(buses["id"], branches["from_bus"])
+        end = positions(buses["id"], branches["to_bus"])
+        live = branches["in_service"] & (start >= 0) & (end >= 0)
+        island = components(len(buses["id"]), start[live], end[live])
+        further = np.delete(references, np.unique(island[references], return_index=True)[1])
+        what = "an island has one reference, so the angle (VA) is not held at buses"
+        draft.left_out(file, what, [f"{n:g}" for n in buses["id"][further]])
+
+
+def _note_generators(file: str, gen: Floats, draft: Draft) -> None:
+    ids = np.arange(1, len(gen) + 1)
+    whole = np.nan_to_num(_widened(gen, _WIDTHS["gen"]), posinf=0)
+    curve = whole[:, 10:16]
+    sloped = (curve[:, 0] != curve[:, 1]) & curve[:, 2:].any(axis=1)
+    draft.left_out(file, "PQ capability curves are left out for generators", ids[sloped])
+    loads = (gen[:, 9] < 0) & (gen[:, 8] == 0) & gen[:, 3:5].any(axis=1) & (gen[:, 7] > 0)
+    draft.left_out(file, "the fixed power factor is left out for dispatchable loads", ids[loads])
+    ramps = [name for name, place in _RAMPS.items() if whole[:, place].any()]
+    draft.left_out(
+        file, "ramp rates are left out, as in MATPOWER's OPF; over periods, set ramp_up and ramp_down", ramps
+    )
+
+
+def _widened(table: Floats, width: int) -> Floats:
+    """With zeros for the optional columns that are absent."""
+    return np.pad(table, ((0, 0), (0, max(width - table.shape[1], 0))))
 
 
 def _columns(table: Floats, **places: int) -> dict[str, Any]:
@@ -91,15 +154,16 @@ def _columns(table: Floats, **places: int) -> dict[str, Any]:
 
 def _branches(script: Script) -> dict[str, Any]:
     branch = script.matrix("branch", 11, unread=(6, 7))
-    low, high = branch[:, 11:13].T if branch.shape[1] >= 13 else np.zeros((2, len(branch)))
+    low, high = _widened(branch, 13)[:, 11:13].T
     unset = (low == 0) & (high == 0)
+    has_no_upper_limit = unset | (high >= 360) | (branch.shape[1] < 13)
     return {
         "id": np.arange(1, len(branch) + 1),
         **_columns(branch, from_bus=0, to_bus=1, r=2, x=3, b=4, shift=9),
         "rating": np.where(branch[:, 5] == 0, np.inf, branch[:, 5]),
         "tap": np.where(branch[:, 8] == 0, 1.0, branch[:, 8]),
         "angle_min": np.where(unset | (low <= -360), -np.inf, low),
-        "angle_max": np.where(unset | (high >= 360), np.inf, high),
+        "angle_max": np.where(has_no_upper_limit, np.inf, high),
         "in_service": branch[:, 10] > 0,
     }
 
