@@ -8,7 +8,7 @@ from typing import Any
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.draft import CHOICES, Draft
 from oefcore.formats.gas.gaslib import add_gaslib, parse_xml
-from oefcore.formats.gas.matgas import MatgasReader, read_links
+from oefcore.formats.gas.matgas import NO_LINKS, MatgasReader, read_links
 from oefcore.formats.gas.mpng import add_mpng_gas, add_mpng_links
 from oefcore.formats.matlab.matfile import is_mat_file, read_mat_fields
 from oefcore.formats.matlab.statements import read_script
@@ -76,7 +76,7 @@ def read_sources(sources: Sequence[Source], include: str | Sequence[str] = ()) -
     if "MATPOWER change table" in found:
         add_change_table(*found["MATPOWER change table"], draft)
     if "matgas network" in found:
-        MatgasReader(found["matgas network"][0], draft).read(*found.get("matgas link", ([], "")))
+        MatgasReader(found["matgas network"][0], draft).read(found.get("matgas link", (NO_LINKS, ""))[0])
     if "MPNG network" in found:
         add_mpng_gas(found["MPNG network"][0], draft)
     if "MPNG link" in found:

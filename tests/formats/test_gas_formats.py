@@ -234,7 +234,55 @@ def test_the_public_distribution_network_is_feasible(public_data):
     assert not oefcore.check(case, oefcore.solve(case))
 
 
-def test_an_mpng_station_that_lets_pressure_down(tmp_path):
-    text = samples.MPNG_GAS.replace("comp = []", "comp = [1 2 2 0 0 0 0.8 200 0.2 0 1e-4 0 99 0]")
-    links = load_quietly(files(tmp_path, text, TWO_BUSES)).compressors
-    assert np.r_[links.ratio_min, links.ratio_max, links.fuel_fraction] == approx([0.8, 1, 0])
+@pytest.mark.parametrize(("outlet", "status"), [("400 200", "optimal"), ("590 500", "infeasible")])
+def test_an_mpng_ratio_under_1_is_the_highest(tmp_path, outlet, status):
+    # With 650 psia at most before it, a ratio of 0.7 leaves at most 455.
+    text = samples.MPNG_GAS.replace("comp = []", "comp = [1 2 2 0 0 0 0.7 200 0.2 0 1e-4 0 99 0]")
+    text = text.replace("2 1 500 650 400", f"2 1 500 {outlet}").replace("[2 1 1 0.24 0 0 96 -96 0]", "[]")
+    case = load_quietly(files(tmp_path, text))
+    assert (oefcore.solve(case).status, case.compressors.fuel_fraction[0]) == (status, 0)
+
+
+MATGAS_SYSTEM = (samples.MATGAS, samples.MATGAS_LINK, TWO_BUSES)
+GASLIB_SYSTEM = (samples.GASLIB_NET, samples.GASLIB_SCN)
+MPNG_SYSTEM = (samples.MPNG_GAS, samples.MPNG_LINK, TWO_BUSES)
+
+
+@pytest.mark.parametrize(
+    ("system", "old", "new", "words"),
+    [
+        (MATGAS_SYSTEM, "mgc.units", "mgc.economic_weighting = 0.9;\nmgc.units", "economic_weighting"),
+        (MATGAS_SYSTEM, "mgc.receipt", "%column_names% leak\nmgc.pipe_data = [3];\nmgc.receipt", "leak is left out"),
+        (MATGAS_SYSTEM, "0 9e6 1", "0 9e6 1 1 'main' 4 0.5", "column 13 is left out for: pipe 1"),
+        (MATGAS_SYSTEM, '"status": 1', '"status": 1, "share": 0.5', "delivery_gen.share"),
+        (MATGAS_SYSTEM, '{"it"', '{"gm_load_priority": 2, "it"', "gm_load_priority"),
+        (GASLIB_SYSTEM, "<length", '<speedLimit value="9"/><length', "speedLimit is left out for: p"),
+        (GASLIB_SYSTEM, 'to="out"', 'to="out" closed="1"', "closed is left out for: p"),
+        (GASLIB_SYSTEM, "</network>", "<storages/></network>", "storages"),
+        (GASLIB_SYSTEM, '"upper" unit="1000m', '"top" unit="1000m', "flow is left out for: in"),
+        (GASLIB_SYSTEM, "</scenario>", "<discount/></scenario>", "discount"),
+        (GASLIB_SYSTEM, "</sink>", '<flowMax unit="m_cube_per_s" value="1"/></sink>', "outside flowMin and flowMax"),
+        (MPNG_SYSTEM, "0 1 5e3]", "0 1 5e3 0 7]", "well(:, 9)"),
+        (MPNG_SYSTEM, "48 2]", "50 2]", "differs from the sum of node.dem, which is used, at nodes: 2"),
+        (MPNG_SYSTEM, "mgc.comp", "other.sto = 1;\nmgc.comp", "other.sto"),
+        (MPNG_SYSTEM, "10e-3]", "10e-3 2]", "interc.term(:, 4)"),
+    ],
+)
+def test_what_is_not_read_is_named(tmp_path, system, old, new, words):
+    plain = load_quietly(files(tmp_path, *system)).warnings
+    changed = load_quietly(files(tmp_path, *(text.replace(old, new) for text in system))).warnings
+    (note,) = set(changed) - set(plain)
+    assert words in note
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('type="exit"', 'type="entry"', "node out, flow: an entry does not fit the sink"),
+        ("sink", "innode", "node out, flow: an exit does not fit the innode"),
+        ('"entry" id="in"', '"exit" id="out"', "node out, flow: is nominated more than once"),
+    ],
+)
+def test_a_nomination_that_does_not_fit_is_refused(tmp_path, old, new, words):
+    with pytest.raises(oefcore.CaseError, match=words):
+        load_quietly(files(tmp_path, *(text.replace(old, new) for text in GASLIB_SYSTEM)))

@@ -1,6 +1,8 @@
 """GasLib's XML networks (.net) and nominations (.scn). Flows become 1000 normal m³/h, and pressures bar absolute."""
 
 import math
+import re
+from collections import defaultdict
 from statistics import fmean
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
@@ -11,6 +13,7 @@ from oefcore.formats.gas.draft import GasDraft
 from oefcore.tables.columns import MAX_ROWS
 
 _ATMOSPHERE = 1.01325
+_BOUNDARIES = {"source": "entry", "sink": "exit"}  # what a scenario calls each
 _MAX_TAGS = 5 * MAX_ROWS
 # By quantity and unit: the factor and the offset to ours.
 _UNITS: dict[str, dict[str, tuple[float, float]]] = {
@@ -23,6 +26,13 @@ _UNITS: dict[str, dict[str, tuple[float, float]]] = {
     "molar mass": {"kg_per_kmol": (1, 0)},
     "number": {"": (1, 0)},
 }
+# Tags and attributes without effect on a steady flow at one temperature, with valves open and no fuel burnt. Any other
+# that is not read is named in a warning.
+_NO_EFFECT = re.compile(
+    r"@(id|alias|from|to|x|y|geo.*|fuelGasVertex|gasCoolerExisting|cooledOutputTemperature|gasPreheaterExisting"
+    r"|increasedOutputTemperature)|calorificValue|coefficient-.-heatCapacity|heatTransferCoefficient|diameter(In|Out)"
+    r"|path|information|meta|scenarioProbability|contractDate|dataDate|temperature(Min|Max)"
+)
 
 
 def parse_xml(data: bytes, file: str) -> Element:
@@ -43,9 +53,26 @@ def parse_xml(data: bytes, file: str) -> Element:
 
 class _Item:
     def __init__(self, element: Element, file: str) -> None:
-        self.element, self.file = element, file
-        self.kind, self.id = element.tag, element.get("id", "")
+        self.element = element
+        self.file = file
+        self.kind = element.tag
+        self.id = element.get("id", "")
         self.name = f"{self.kind} {self.id}"
+        self._read: set[Element | str] = set()
+
+    def attribute(self, name: str, default: str) -> str:
+        self._read.add(name)
+        return self.element.get(name, default)
+
+    def pass_over(self, *tags: str) -> None:
+        """Say that these tags have no effect on this element."""
+        self._read.update(child for child in self.element if child.tag in tags)
+
+    def unread(self) -> list[str]:
+        """The tags and attributes that were never asked for, and may have an effect."""
+        names = [child.tag for child in self.element if child not in self._read]
+        names += [f"@{name}" for name in self.element.attrib if name not in self._read]
+        return [name.lstrip("@") for name in names if not _NO_EFFECT.fullmatch(name)]
 
     def __call__(self, tag: str, quantity: str, default: float | None = None, positive: bool = False) -> float:
         child = self.element.find(tag)
@@ -53,7 +80,9 @@ class _Item:
             return default
         if child is None:
             raise CaseError(Fault(self.file, "is missing", self.name, tag))
-        unit, units = child.get("unit", "m" if tag == "height" else ""), _UNITS[quantity]
+        self._read.add(child)
+        unit = child.get("unit", "m" if tag == "height" else "")
+        units = _UNITS[quantity]
         if unit not in units:
             raise CaseError(Fault(self.file, f"the unit {unit!r} is not one of {', '.join(units)}", self.name, tag))
         try:
@@ -61,9 +90,8 @@ class _Item:
         except ValueError:
             value = math.nan
         if math.isnan(value) or (positive and not 1e-12 < value < 1e12):
-            raise CaseError(
-                Fault(self.file, f"{child.get('value')!r} is not a{' positive' * positive} number", self.name, tag)
-            )
+            wanted = "a positive number" if positive else "a number"
+            raise CaseError(Fault(self.file, f"{child.get('value')!r} is not {wanted}", self.name, tag))
         return value
 
     def bounds(self, tag: str, quantity: str, low: float, high: float) -> tuple[float, float]:
@@ -83,22 +111,47 @@ def add_gaslib(network: Element, file: str, scenario: tuple[Element, str] | None
         )
     if len({node("height", "length", 0.0) for node in nodes}) > 1:
         draft.left_out(file, "the nodes' heights are left out")
-    for element in network.findall("connections/*"):
-        _add_connection(_Item(element, file), gas)
-    flows = _nominations(*scenario, gas, draft) if scenario else {}
-    if not scenario:
+    connections = [_Item(element, file) for element in network.findall("connections/*")]
+    for connection in connections:
+        _add_connection(connection, gas)
+    flows = _nominations(*scenario, nodes, gas, draft) if scenario else None
+    if flows is None:
         draft.to_fill.append("gas_nodes.csv: the demands (or convert again with a .scn file)")
     for node in nodes:
-        if node.kind in ("source", "sink"):
-            low, high = flows.get(node.id) or (node("flowMin", "flow", 0.0), node("flowMax", "flow", math.inf))
-            if node.kind == "source":
-                gas.add("wells", "source", id=node.id, node=node.id, supply_min=low, supply_max=high, price=0.0)
-                draft.unpriced.append(node.id)
-                continue
-            gas.node(node.id, node.name)["demand"] = low
-            if scenario and high > low:
-                gas.omit("the lowest flow allowed is taken as the demand at", node.id)
-    gas.hand_to(draft, gas_unit="1000 m3", pressure_unit="bar", **_gas_properties(sources, gas))
+        if node.kind in _BOUNDARIES:
+            _add_boundary(node, flows, gas, draft)
+        elif node.kind != "innode":
+            gas.omit("nodes of an unknown kind are taken as inner nodes", node.name)
+    properties = _gas_properties(sources, gas)
+    gas.hand_to(draft, gas_unit="1000 m3", pressure_unit="bar", **properties)
+    _note_unread([*nodes, *connections], file, draft)
+    parts = [part.tag for part in network if part.tag not in ("information", "nodes", "connections")]
+    draft.left_out(file, "parts that are not known were left out", parts)
+
+
+def _note_unread(items: list[_Item], file: str, draft: Draft) -> None:
+    unread = defaultdict(list)
+    for item in items:
+        for name in dict.fromkeys(item.unread()):
+            unread[name].append(item.id)
+    for name, ids in unread.items():
+        draft.left_out(file, f"{name} is left out for", ids)
+
+
+def _add_boundary(node: _Item, flows: dict[str, tuple[float, float]] | None, gas: GasDraft, draft: Draft) -> None:
+    """A source becomes a well and a sink a demand, as nominated or else within the node's own limits."""
+    least = node("flowMin", "flow", 0.0)
+    most = node("flowMax", "flow", math.inf)
+    low, high = (flows or {}).get(node.id, (least, most))
+    if low > most or high < least:
+        gas.omit("the nomination is used, though it is outside flowMin and flowMax, at", node.id)
+    if node.kind == "source":
+        gas.add("wells", "source", id=node.id, node=node.id, supply_min=low, supply_max=high, price=0.0)
+        draft.unpriced.append(node.id)
+        return
+    gas.node(node.id, node.name)["demand"] = low
+    if flows is not None and high > low:
+        gas.omit("the lowest flow allowed is taken as the demand at", node.id)
 
 
 def _gas_properties(sources: list[_Item], gas: GasDraft) -> dict[str, float]:
@@ -133,9 +186,11 @@ def _add_connection(item: _Item, gas: GasDraft) -> None:
     arc: dict[str, Any] = {"id": item.id, "from_node": start, "to_node": end, "flow_max": max(high, -low)}
     if low > 0 or (two_way and low != -high):
         gas.omit("only the largest size of the flow is limited for", item.id)
-    if any(item(tag, "difference", 0.0) for tag in ("pressureLoss", "pressureLossIn", "pressureLossOut")):
+    losses = [item(tag, "difference", 0.0) for tag in ("pressureLoss", "pressureLossIn", "pressureLossOut")]
+    if any(losses):
         gas.omit("fixed pressure losses are left out for", item.id)
-    if any(item(tag, "number", 0.0) for tag in ("dragFactorIn", "dragFactorOut")):
+    drags = [item(tag, "number", 0.0) for tag in ("dragFactorIn", "dragFactorOut")]
+    if any(drags):
         gas.omit("inlet and outlet drag is left out for", item.id)
     if item.kind == "pipe":
         diameter, roughness = (item(tag, "length", positive=True) for tag in ("diameter", "roughness"))
@@ -157,10 +212,12 @@ def _add_connection(item: _Item, gas: GasDraft) -> None:
         gas.add("pipes", "resistor", **arc, drag=drag, diameter=item("diameter", "length"), two_way=two_way)
     elif item.kind in ("resistor", "shortPipe", "valve"):
         gas.add("valves", item.kind, **arc, two_way=two_way)
+        item.pass_over("diameter", "pressureDifferentialMax")  # the second holds only across a closed valve
         if item.kind == "valve":
             gas.omit("switching is not modelled, so these valves are open", item.id)
     elif item.kind in ("controlValve", "compressorStation"):
-        _add_station(item, gas, arc, bypass=two_way and item.element.get("internalBypassRequired", "1") != "0")
+        has_bypass = item.attribute("internalBypassRequired", "1") not in ("0", "false")
+        _add_station(item, gas, arc, bypass=two_way and has_bypass)
     else:
         raise CaseError(Fault(item.file, "this kind of connection is not modelled", item.name))
 
@@ -174,10 +231,9 @@ def _add_station(item: _Item, gas: GasDraft, arc: dict[str, Any], bypass: bool) 
         gas.limit_pressure(arc["to_node"], item.name, high=outlet_max)
     if item.kind == "controlValve":
         gas.add("regulators", item.kind, **arc, bypass=bypass)
-        if item("pressureDifferentialMin", "difference", 0.0) or (
-            item("pressureDifferentialMax", "difference", math.inf)
-            < gas.node(arc["from_node"], item.name)["pressure_max"]
-        ):
+        least = item("pressureDifferentialMin", "difference", 0.0)
+        most = item("pressureDifferentialMax", "difference", math.inf)
+        if least or most < gas.node(arc["from_node"], item.name)["pressure_max"]:
             gas.omit("limits on the pressure difference are left out for", item.id)
     else:
         ratio_max = max(outlet_max / inlet_min, 1.0) if inlet_min > 0 else math.inf
@@ -185,22 +241,34 @@ def _add_station(item: _Item, gas: GasDraft, arc: dict[str, Any], bypass: bool) 
         gas.omit("machine maps and fuel are left out; the ratio follows from the pressure limits, for", item.id)
 
 
-def _nominations(root: Element, file: str, gas: GasDraft, draft: Draft) -> dict[str, tuple[float, float]]:
+def _nominations(
+    root: Element, file: str, nodes: list[_Item], gas: GasDraft, draft: Draft
+) -> dict[str, tuple[float, float]]:
+    """Apply the first scenario's pressure limits, and return the range of each flow that it states."""
     scenarios = root.findall("scenario")
     if not scenarios:
         raise CaseError(Fault(file, "holds no scenario"))
     draft.left_out(file, "only the first scenario is read, not", [item.get("id") for item in scenarios[1:]])
-    flows, known, contracts = {}, {node["id"] for node in gas.tables["gas_nodes"]}, []
-    for item in (_Item(element, file) for element in scenarios[0].findall("node")):
-        if item.id not in known:
+    kinds = {node.id: node.kind for node in nodes}
+    items = [_Item(element, file) for element in scenarios[0].findall("node")]
+    flows: dict[str, tuple[float, float]] = {}
+    for item in items:
+        if item.id not in kinds:
             raise CaseError(Fault(file, f"{gas.file} has no such node", item.name))
         gas.limit_pressure(item.id, item.name, *item.bounds("pressure", "pressure", 0.0, math.inf))
+        role = item.attribute("type", "")
         if item.element.find("flow") is not None:
+            if item.id in flows:
+                raise CaseError(Fault(file, "is nominated more than once", item.name, "flow"))
             flows[item.id] = item.bounds("flow", "flow", 0.0, math.inf)
+            fits = kinds[item.id] in _BOUNDARIES and role in ("", _BOUNDARIES[kinds[item.id]])
+            if not fits and any(flows[item.id]):
+                message = f"an {role or 'entry or exit'} does not fit the {kinds[item.id]} of {gas.file}"
+                raise CaseError(Fault(file, message, item.name, "flow"))
         elif item.element.find("power") is not None:
             raise CaseError(Fault(file, "nominations in heat power are not read; give a flow", item.name, "power"))
-        contracts += [item.id] * any(child.tag.startswith("contractPressure") for child in item.element)
-    draft.left_out(file, "contract pressures are left out at", contracts)
-    others = [f"{item.tag} {item.get('id')}" for item in scenarios[0] if item.tag != "node" and item.get("id")]
-    draft.left_out(file, "settings of connections are left out for", others)
+    _note_unread(items, file, draft)
+    others = [item for item in scenarios[0] if item.tag != "node" and not _NO_EFFECT.fullmatch(item.tag)]
+    names = [f"{item.tag} {item.get('id', '')}".strip() for item in others]
+    draft.left_out(file, "other settings of the scenario are left out", names)
     return flows

@@ -10,28 +10,13 @@ import numpy as np
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.draft import Draft
 from oefcore.formats.gas.draft import GasDraft
+from oefcore.formats.gas.matgas_columns import KNOWN_SETTINGS, USUAL_COLUMNS, known_columns
 from oefcore.formats.matlab.statements import Script
 from oefcore.tables.ids import id_text
 
-_ENDS = "id fr_junction to_junction"
-_WITHDRAWAL = "id junction_id withdrawal_min withdrawal_max withdrawal_nominal is_dispatchable status bid_price"
-# The columns of each table where no %column_names% line names them. Any other comment is free text.
-_COLUMNS = {
-    "junction": "id p_min p_max p_nominal junction_type status",
-    "pipe": f"{_ENDS} diameter length friction_factor p_min p_max status is_bidirectional",
-    "resistor": f"{_ENDS} drag diameter status is_bidirectional",
-    "loss_resistor": f"{_ENDS} p_loss status is_bidirectional",
-    "short_pipe": f"{_ENDS} status is_bidirectional",
-    "valve": f"{_ENDS} status",
-    "regulator": f"{_ENDS} reduction_factor_min reduction_factor_max flow_min flow_max status",
-    "compressor": f"{_ENDS} c_ratio_min c_ratio_max power_max flow_min flow_max inlet_p_min inlet_p_max outlet_p_min "
-    "outlet_p_max status operating_cost directionality",
-    "receipt": "id junction_id injection_min injection_max injection_nominal is_dispatchable status offer_price",
-    "delivery": _WITHDRAWAL,
-    "transfer": f"{_WITHDRAWAL} offer_price",
-}
 _NAMING = "%column_names%"
 _AIR_KG_PER_MOL = 0.02896
+_LINK_KEYS = ("delivery", "gen", "heat_rate_curve_coefficients", "status", "id", "index", "name")
 _ONE_WAY, _BYPASS = 1, 2  # a compressor's directionality
 
 
@@ -40,24 +25,45 @@ class Link(NamedTuple):
     generator: str
     coefficients: tuple[float, float, float]  # of P², P and 1, in joules per second with P in MW
     in_service: bool
+    unread: tuple[str, ...]  # its other keys
 
 
-def read_links(text: str, file: str) -> list[Link]:
+class LinkFile(NamedTuple):
+    file: str
+    links: list[Link]
+    unread: list[str]  # its other entries
+
+
+NO_LINKS = LinkFile("", [], [])
+
+
+def read_links(text: str, file: str) -> LinkFile:
     try:
+        root = json.loads(text)
         links = []
-        for entry in json.loads(text)["it"]["dep"]["delivery_gen"].values():
+        for entry in root["it"]["dep"]["delivery_gen"].values():
             quadratic, linear, constant = map(float, entry["heat_rate_curve_coefficients"])
-            ids = id_text(entry["delivery"]["id"]), id_text(entry["gen"]["id"])
-            links.append(Link(*ids, (quadratic, linear, constant), float(entry.get("status", 1)) != 0))
+            link = Link(
+                delivery=id_text(entry["delivery"]["id"]),
+                generator=id_text(entry["gen"]["id"]),
+                coefficients=(quadratic, linear, constant),
+                in_service=float(entry.get("status", 1)) != 0,
+                unread=tuple(key for key in entry if key not in _LINK_KEYS),
+            )
+            links.append(link)
+        unread = [key for key in root if key != "it"]
+        unread += [f"it.{key}" for key in root["it"] if key != "dep"]
+        unread += [f"it.dep.{key}" for key in root["it"]["dep"] if key != "delivery_gen"]
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise CaseError(Fault(file, f"is not a link file with it.dep.delivery_gen: {reason}")) from error
-    return links
+    return LinkFile(file, links, unread)
 
 
 class _Row:
     def __init__(self, file: str, table: str, cells: dict[str, Any]) -> None:
-        self.file, self.cells = file, cells
+        self.file = file
+        self.cells = cells
         self.id = id_text(cells.get("id"))
         self.element = f"{table} {self.id}"
 
@@ -77,7 +83,9 @@ class MatgasReader:
     """Flows become kg/h and pressures Pa."""
 
     def __init__(self, script: Script, draft: Draft) -> None:
-        self.script, self.draft, self.gas = script, draft, GasDraft(script.file)
+        self.script = script
+        self.draft = draft
+        self.gas = GasDraft(script.file)
         units = script.fields.get("units", "si")
         if not isinstance(units, str) or units.lower() != "si":
             raise CaseError(
@@ -92,25 +100,27 @@ class MatgasReader:
         )
         self.flow = 3600 * flow
 
-    def read(self, links: list[Link], link_file: str) -> None:
+    def read(self, links: LinkFile) -> None:
         self._junctions()
         self._pipes()
         self._valves()
         self._stations()
         self._receipts()
-        self._withdrawals(links, link_file)
-        extensions = {f"{name}_data" for name in _COLUMNS}
-        others = [
-            name
-            for name, value in self.script.fields.items()
-            if name not in {*_COLUMNS, *extensions, "sources"}
-            and not isinstance(value, str)
-            and sum(map(len, value)) > 1
-        ]
-        self.draft.left_out(self.script.file, "tables that are not modelled were left out", others + self.script.strays)
+        self._withdrawals(links.links, links.file)
+        self._note_unread(links)
         self.gas.hand_to(
             self.draft, gas_unit="kg", pressure_unit="Pa", kg_per_gas_unit=1.0, sound_speed=self._sound_speed()
         )
+
+    def _note_unread(self, links: LinkFile) -> None:
+        script = self.script
+        known = {*USUAL_COLUMNS, *(f"{table}_data" for table in USUAL_COLUMNS), *KNOWN_SETTINGS}
+        if np.array_equal(script.fields.get("economic_weighting", ()), [[1]]):  # no weight on compressors' power
+            known.add("economic_weighting")
+        others = [name for name, value in script.fields.items() if name not in known and len(value)]
+        self.draft.left_out(script.file, "fields that are not modelled were left out", others + script.strays)
+        keys = sorted({f"delivery_gen.{key}" for link in links.links for key in link.unread})
+        self.draft.left_out(links.file, "entries that are not modelled were left out", links.unread + keys)
 
     def _sound_speed(self) -> float:
         """As stated, or else as GasModels works it out: for an ideal gas, with its defaults."""
@@ -121,23 +131,30 @@ class MatgasReader:
         molar_mass = number("gas_molar_mass") if known else number("gas_specific_gravity", 0.6) * _AIR_KG_PER_MOL
         return math.sqrt(number("R", 8.314) * number("temperature", 288.706) / molar_mass)
 
-    def _cells(self, table: str, usual: str) -> list[dict[str, Any]]:
+    def _cells(self, table: str, usual: list[str]) -> list[dict[str, Any]]:
         value, comment = self.script.fields.get(table, []), self.script.comments.get(table, "")
         if isinstance(value, str):
             raise CaseError(Fault(self.script.file, "must be a table", field=table))
-        names = (comment.removeprefix(_NAMING) if comment.startswith(_NAMING) else usual).split()
+        names = comment.removeprefix(_NAMING).split() if comment.startswith(_NAMING) else usual
         if len(value) and not names:
             raise CaseError(Fault(self.script.file, "needs a %column_names% line above it", field=table))
-        return [
-            dict(zip(names, row, strict=False)) for row in (value.tolist() if isinstance(value, np.ndarray) else value)
-        ]
+        rows = value.tolist() if isinstance(value, np.ndarray) else value
+        width = max(map(len, rows), default=0)
+        names = [*names, *(f"column {place + 1}" for place in range(len(names), width))]
+        return [dict(zip(names, row, strict=False)) for row in rows]
 
     def _rows(self, table: str) -> Iterator[_Row]:
-        rows, extra = self._cells(table, _COLUMNS[table]), self._cells(f"{table}_data", "")
+        rows = self._cells(table, USUAL_COLUMNS[table])
+        extra = self._cells(f"{table}_data", [])
+        known = known_columns(table)
         if extra and len(extra) != len(rows):
             raise CaseError(Fault(self.script.file, f"has {len(extra)} rows for {len(rows)}", field=f"{table}_data"))
         for k, cells in enumerate(rows):
-            yield _Row(self.script.file, table, {**cells, **(extra[k] if extra else {})})
+            row = _Row(self.script.file, table, {**cells, **(extra[k] if extra else {})})
+            for name, cell in row.cells.items():
+                if name not in known and id_text(cell) not in ("", "0"):
+                    self.gas.omit(f"{name} is left out for", row.element)
+            yield row
 
     def _junctions(self) -> None:
         for row in self._rows("junction"):

@@ -8,28 +8,29 @@ from oefcore.formats.matlab.statements import Script
 
 _HOURS = 24
 _GAS_DRIVEN = 2
-_READ = {"version", "pbase", "fbase", "wbase", "node.info", "node.dem", "node.demcost", "well", "pipe", "comp", "sto"}
+_BASES = {"version", "pbase", "fbase", "wbase"}  # of MPNG's own scaling: the file's values are not per unit
+_WIDTHS = {"node.info": 11, "well": 7, "pipe": 9, "comp": 14}
+_KNOWN = {*_BASES, *_WIDTHS, "node.dem", "node.demcost", "sto"}
 
 
 def add_mpng_gas(script: Script, draft: Draft) -> None:
     file = script.file
-    node, classes, well = (
-        script.matrix("node.info", 10, unread=(1, 2, 5, 6, 7, 8)),
-        script.matrix("node.dem", 1),
-        script.matrix("well", 7, unread=(1, 2)),
-    )
-    pipe, comp, store = (
-        script.matrix("pipe", 9, unread=(2, 4, 5)),
-        script.matrix("comp", 14, unread=(3, 4, 5)),
-        script.matrix("sto", 1),
-    )
+    # The columns that are not read hold a starting point, sizes that K stands for, or costs that are named below.
+    node = script.matrix("node.info", 10, unread=(1, 2, 5, 6, 7, 8))
+    classes = script.matrix("node.dem", 1)
+    well = script.matrix("well", 7, unread=(1, 2))
+    pipe = script.matrix("pipe", 9, unread=(2, 4, 5))
+    comp = script.matrix("comp", 14, unread=(3, 4, 5))
+    store = script.matrix("sto", 1)
     if len(classes) not in (0, len(node)):
         raise CaseError(Fault(file, f"has {len(classes)} rows for {len(node)} nodes", field="node.dem"))
     demand = classes.sum(axis=1) if len(classes) else node[:, 9]
-    pipe_ids, comp_ids, burns = np.arange(1, len(pipe) + 1), np.arange(1, len(comp) + 1), comp[:, 2] == _GAS_DRIVEN
-    highest = np.maximum(comp[:, 6], 1.0)  # a ratio under 1 is the lowest, of a station that lets pressure down
+    pipe_ids = np.arange(1, len(pipe) + 1)
+    comp_ids = np.arange(1, len(comp) + 1)
+    burns = comp[:, 2] == _GAS_DRIVEN
+    highest = comp[:, 6]  # also under 1, where the station lets pressure down and burns nothing
     with np.errstate(all="ignore"):
-        fuel = np.where(burns, comp[:, 10] * comp[:, 7] * (highest ** comp[:, 8] - 1), 0.0)
+        fuel = np.where(burns, comp[:, 10] * comp[:, 7] * (np.maximum(highest, 1.0) ** comp[:, 8] - 1), 0.0)
     draft.add(
         file,
         gas_nodes={"id": node[:, 0], "pressure_min": node[:, 4], "pressure_max": node[:, 3], "demand": demand / _HOURS},
@@ -53,7 +54,7 @@ def add_mpng_gas(script: Script, draft: Draft) -> None:
             "id": comp_ids,
             "from_node": comp[:, 0],
             "to_node": comp[:, 1],
-            "ratio_min": np.minimum(comp[:, 6], 1.0),
+            "ratio_min": np.where(highest < 1, 0.0, 1.0),
             "ratio_max": highest,
             "fuel_fraction": fuel / (1 + fuel),
             "flow_max": comp[:, 12] / _HOURS,
@@ -61,6 +62,10 @@ def add_mpng_gas(script: Script, draft: Draft) -> None:
     )
     draft.parts.update(gas_unit="MMSCF", pressure_unit="psia")
     for what, ids in (
+        (
+            "the demand in node.info differs from the sum of node.dem, which is used, at nodes",
+            [f"{n:g}" for n in node[~np.isclose(demand, node[:, 9], rtol=1e-3), 0]],
+        ),
         ("transport costs are left out for pipes", pipe_ids[pipe[:, 8] != 0]),
         (
             "only the largest size of the flow is limited for pipes",
@@ -76,10 +81,11 @@ def add_mpng_gas(script: Script, draft: Draft) -> None:
         ("storage is left out at nodes", [f"{n:g}" for n in store[store[:, 1:].any(axis=1), 0]]),
         (
             "fields that are not modelled were left out",
-            [n for n in script.fields if n not in _READ and not n.endswith("names")],
+            [n for n in script.fields if n not in _KNOWN and not n.endswith("names")] + script.strays,
         ),
     ):
         draft.left_out(file, what, ids)
+    draft.left_out(file, "columns that are not known were left out", script.spare_columns(_WIDTHS))
     draft.left_out(
         file, "the prices of unserved gas and of passing pressure limits are left out: demands and limits are firm"
     )
@@ -96,3 +102,5 @@ def add_mpng_links(script: Script, draft: Draft) -> None:
         draft.left_out(script.file, "there is no grid, so the links are left out", links)
     unused = [name for name, value in script.fields.items() if name not in ("version", "interc.term") and len(value)]
     draft.left_out(script.file, "one hour at the grid file's own demand is modelled, so these are left out", unused)
+    others = script.spare_columns({"interc.term": 3}) + script.strays
+    draft.left_out(script.file, "what is not known was left out", others)
