@@ -36,7 +36,7 @@ def unit_costs(reading: Reading, table: str, frame: Any) -> dict[str, Floats]:
         # pandapower's OPF turns the sign of these terms. Of the two readings of a square, only one is convex.
         for name in (*_CONSTANTS, *_SQUARES.values()):
             kept = numbers(rows, name, 0) != 0 if name in _CONSTANTS else numbers(rows, name, 0) > 0
-            reading.note(f"{name} keeps its sign, which pandapower's OPF turns", table, frame, kept)
+            reading.note(f"poly_cost's {name} keeps its sign, which pandapower's OPF turns", table, frame, kept)
         costs |= {column: abs(costs[column]) for column in _SQUARES}
     return costs
 
@@ -47,7 +47,7 @@ def dc_line_costs(reading: Reading) -> Floats:
     rows = _polynomials(reading, "dcline", lines)
     for name in _TERMS:
         if name != "cp1_eur_per_mw":
-            reading.note(f"{name} is left out", "dcline", lines, numbers(rows, name, 0) != 0)
+            reading.note(f"poly_cost's {name} is left out", "dcline", lines, numbers(rows, name, 0) != 0)
     return numbers(rows, "cp1_eur_per_mw", 0)
 
 
@@ -93,4 +93,5 @@ def note_other_costs(reading: Reading, ids: Mapping[tuple[str, int], str]) -> No
         what = "beside a pwl_cost, pandapower's OPF drops or refuses these terms of poly_cost, which count here"
         reading.draft.left_out(reading.file, what, terms)
     elif [name for name in given if name.startswith("cq")] == ["cq0_eur"]:
-        reading.draft.left_out(reading.file, "cq0_eur counts here; pandapower's OPF drops it without other costs of q")
+        what = "poly_cost's cq0_eur counts here, though pandapower's OPF drops it without other costs of q"
+        reading.draft.left_out(reading.file, what)

@@ -111,6 +111,8 @@ def add_dc_lines(reading: Reading) -> None:
         columns[f"q_{end}_min"] = numbers(lines, f"min_q_{end}_mvar", -np.inf)
         columns[f"q_{end}_max"] = numbers(lines, f"max_q_{end}_mvar", np.inf)
     reading.draft.add(reading.file, dc_lines=columns)
+    what = "loss_mw is in MW, where pandapower's OPF multiplies it by the net's sn_mva"
+    reading.note(what, "dcline", lines, (loss_mw != 0) & (reading.net.sn_mva != 1))
     what = "with a p_mw of 0 the flow is forwards, where pandapower's OPF may take it as backwards"
     reading.note(what, "dcline", lines, setting == 0)
     what = "loss_percent and loss_mw are lost on the way backwards too, where pandapower's OPF gains power"

@@ -18,7 +18,7 @@ from tests.helpers import load_quietly
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 ROUNDS = int(os.environ.get("OEFCORE_ROUNDS", "1"))
-CHANGES_IN_A_NET = 6
+CHANGES_IN_A_NET = 20
 CREATORS = {
     "line": "line_from_parameters",
     "trafo": "transformer_from_parameters",
@@ -86,7 +86,7 @@ def random_net(pp, rng):
         ("sgen", pp.create_sgen(net, c, 1, 0.1, controllable=True, **ranges(3, 1))): 45,
         ("load", pp.create_load(net, low, 1, 0.1, controllable=True, **ranges(2, 0.5))): -70,
         ("storage", pp.create_storage(net, a, 1, 4, 0.1, controllable=True, **ranges(1, 0.5))): -55,
-        ("dcline", pp.create_dcline(net, a, c, 1, 1.0, 0.01, 1, 1, max_p_mw=about(2), **q_range)): -2,
+        ("dcline", pp.create_dcline(net, a, c, 1, 1.0, 0.0, 1, 1, max_p_mw=about(2), **q_range)): -2,
     }
     for (table, index), price in prices.items():
         pp.create_poly_cost(net, index, table, about(price))
@@ -128,7 +128,7 @@ def change(net, table, name, rng):
 
 
 def peers_optimum(pp, net, network):
-    """None where pandapower finds none. It limits apparent power here, as we do."""
+    """None where pandapower finds none."""
     net = copy.deepcopy(net)
     # pandapower 3.5 gives the cost of an element that it does not dispatch to another one.
     for row in net.poly_cost.itertuples():
@@ -139,39 +139,44 @@ def peers_optimum(pp, net, network):
         if network == "dc":
             pp.rundcopp(net)
         else:
-            pp.runopp(net, numba=False, OPF_FLOW_LIM=0, PDIPM_MAX_IT=40)
+            pp.runopp(net, numba=False, PDIPM_MAX_IT=40)
     except Exception:
         return None
     return net.res_cost
 
 
-def compare(pp, net, changes):
-    """The changes that were compared under AC, and those among them that were not accounted for."""
+def named(changes, said):
+    """The changes whose attribute a message names."""
+    messages = [message for message in said if "ratings limit" not in message]  # that is true of every net here
+    words = [set(re.findall(r"\w+", message.replace("out of service", "in_service"))) for message in messages]
+    return [own for own in changes if any(set(own[:2]) <= message for message in words)]
+
+
+def unsettled(pp, net, changes, networks=("dc", "ac")):
+    """Make the changes, and assert that those which are not named give the peer's optimum.
+
+    Returns the changes for which the peer has none.
+    """
     changed = copy.deepcopy(net)
     for table, name, seed in changes:
         change(changed, table, name, np.random.default_rng(seed))
     try:
         case = load_quietly(changed)
+        said = case.warnings
     except oefcore.CaseError as error:
-        case, said = None, str(error)
-    else:
-        said = " ".join(set(case.warnings) - {note for note in case.warnings if "ratings limit" in note})
-    misses, solved = [], False
-    for network in ("dc", "ac"):
-        theirs = peers_optimum(pp, changed, network)
-        solved = theirs is not None
-        if solved:
-            ours = oefcore.solve(case, network=network, threads=1).objective if case else None
-            if ours != pytest.approx(theirs, rel=2e-5, abs=2e-3):
-                misses.append((network, ours, theirs, said))
-    if solved and not misses:
-        return changes, []
-    if len(changes) > 1:  # one warning must not excuse another change, nor one failure hide it
-        halves = [compare(pp, net, part) for part in (changes[::2], changes[1::2])]
-        return halves[0][0] + halves[1][0], halves[0][1] + halves[1][1]
-    table, name, _ = changes[0]
-    is_named = re.search(rf"\b{name}\b", said) or (name == "in_service" and "out of service" in said)
-    return changes if solved else [], [] if is_named else [(table, name, *miss) for miss in misses]
+        case = None
+        said = [str(error)]
+    if excused := named(changes, said):
+        return unsettled(pp, net, [own for own in changes if own not in excused], networks)
+    theirs = {network: peers_optimum(pp, changed, network) for network in networks}
+    if len(changes) > 1 and (case is None or None in theirs.values()):
+        return unsettled(pp, net, changes[::2], networks) + unsettled(pp, net, changes[1::2], networks)
+    for network, optimum in theirs.items():
+        if optimum is not None:
+            assert case, (changes, said)
+            ours = oefcore.solve(case, network=network, threads=1).objective
+            assert ours == pytest.approx(optimum, rel=2e-5, abs=2e-3), (network, changes, said)
+    return changes if None in theirs.values() else []
 
 
 @pytest.mark.parametrize("seed", range(ROUNDS))
@@ -179,11 +184,13 @@ def test_every_attribute_is_used_or_named(pp, seed):
     rng = np.random.default_rng(seed)
     known = attributes(pp)
     changes = [(*known[k], int(rng.integers(2**31))) for k in rng.permutation(len(known))]
-    compared, unaccounted = [], []
+    # runopp limits currents, as a warning says. So ratings, with the factors on them, are compared under DC alone.
+    ratings = [own for own in changes if own[1] == "max_loading_percent"]
+    factors = [own for own in changes if own[1] in ("df", "parallel", "max_i_ka")]
+    without_peer = [own for rating in ratings for own in unsettled(pp, random_net(pp, rng), [rating, *factors], ["dc"])]
+    changes = [own for own in changes if own not in ratings]
     for first in range(0, len(changes), CHANGES_IN_A_NET):
-        done, missed = compare(pp, random_net(pp, rng), changes[first : first + CHANGES_IN_A_NET])
-        compared += done
-        unaccounted += missed
-    print(len(compared), len(changes), sorted(c[:2] for c in set(changes) - set(compared)))
-    assert not unaccounted, "\n".join(map(str, unaccounted))
-    assert len(compared) > 0.85 * len(changes) > 200
+        without_peer += unsettled(pp, random_net(pp, rng), changes[first : first + CHANGES_IN_A_NET])
+    print(without_peer)
+    assert len(changes) > 250
+    assert len(without_peer) < 0.05 * len(changes), without_peer
