@@ -73,7 +73,7 @@ def random_net(pp, rng):
     pp.create_switch(net, c, spur, "b")
     pp.create_switch(net, c, line, "l")
     anywhere = [a, b, c, spur, low]
-    pp.create_load(net, spur, about(9), about(2), controllable=False)
+    pp.create_load(net, spur, about(9), about(2), controllable=False, **ranges(12, 3))
     pp.create_sgen(net, rng.choice(anywhere), about(1), about(0.2))
     pp.create_motor(net, rng.choice(anywhere), about(1), 0.9, 95)
     pp.create_shunt(net, rng.choice(anywhere), about(-0.5), 0.02)
@@ -139,7 +139,7 @@ def peers_optimum(pp, net, network):
         if network == "dc":
             pp.rundcopp(net)
         else:
-            pp.runopp(net, numba=False, PDIPM_MAX_IT=40)
+            pp.runopp(net, numba=False, PDIPM_MAX_IT=40, PDIPM_COSTTOL=1e-8, PDIPM_COMPTOL=1e-8)
     except Exception:
         return None
     return net.res_cost
@@ -169,14 +169,16 @@ def unsettled(pp, net, changes, networks=("dc", "ac")):
     if excused := named(changes, said):
         return unsettled(pp, net, [own for own in changes if own not in excused], networks)
     theirs = {network: peers_optimum(pp, changed, network) for network in networks}
-    if len(changes) > 1 and (case is None or None in theirs.values()):
-        return unsettled(pp, net, changes[::2], networks) + unsettled(pp, net, changes[1::2], networks)
-    for network, optimum in theirs.items():
-        if optimum is not None:
-            assert case, (changes, said)
-            ours = oefcore.solve(case, network=network, threads=1).objective
-            assert ours == pytest.approx(optimum, rel=2e-5, abs=2e-3), (network, changes, said)
-    return changes if None in theirs.values() else []
+    theirs = {network: optimum for network, optimum in theirs.items() if optimum is not None}
+    ours = {network: oefcore.solve(case, network=network, threads=1).objective for network in theirs} if case else {}
+    is_complete = len(theirs) == len(networks)
+    agrees = ours == pytest.approx(theirs, rel=2e-5, abs=2e-3)
+    if len(changes) > 1 and not (agrees and is_complete):
+        halves = unsettled(pp, net, changes[::2], networks) + unsettled(pp, net, changes[1::2], networks)
+        assert agrees or not case, (ours, theirs, changes, said)  # the halves agree, but not the whole
+        return halves
+    assert agrees, (ours, theirs, changes, said)
+    return [] if is_complete else changes
 
 
 @pytest.mark.parametrize("seed", range(ROUNDS))
