@@ -1,8 +1,8 @@
 """Figures of results and sweeps. Each function returns a matplotlib Figure, and saves it if given a path."""
 
-from oefcore.drawing.charts import plot_comparison, plot_progress, plot_sweep, plot_weymouth
-from oefcore.drawing.gas_map import plot_network
-from oefcore.drawing.grid_map import plot_grid
+from oefcore.drawing.charts import plot_progress, plot_sweep, plot_weymouth
+from oefcore.drawing.comparison import plot_comparison
+from oefcore.drawing.maps import plot_grid, plot_network
 from oefcore.drawing.time_charts import plot_dispatch, plot_prices, plot_storage
 
 __all__ = [

@@ -1,16 +1,19 @@
-"""Line and bar charts of results and sweeps."""
+"""Charts of a sweep, of the Weymouth gaps, and of the progress of a search."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, Protocol
 
 import numpy as np
 
-from oefcore.drawing.figures import Target, drawing, ignore_noise, label_ids, log_axis, require_answer, short
-from oefcore.errors import CaseError, require
+from oefcore.arrays import Floats
+from oefcore.drawing.figures import Target, drawing, ignore_noise, label_ids, log_axis, require_answer
+from oefcore.errors import require
+from oefcore.results.columns import WEYMOUTH_TOLERANCE
 from oefcore.results.result import Result
 from oefcore.tables.table import Table
 
 _MARKERS = "osD^vP*Xh<"
+_MOST_NAMED_SCENARIOS = 30
 _GAP_FLOOR = 1e-16
 
 
@@ -22,117 +25,72 @@ class Swept(Protocol):
 
 
 def plot_sweep(sweep: Swept, path: Target = None) -> Any:
-    """The objective and the gas-fired output against load, or against the scenarios in their order.
+    """The objective and the gas-fired output: as lines against the load levels, or as a dot for each scenario.
 
     Args:
         sweep: What `sweep` or `load_sweep` returned.
         path: Where to save the figure.
     """
     table = sweep.table
-    outputs = [table[name] for name in table.columns[table.columns.index("status") :] if name.startswith("p_")]
-    panels = [
-        ("Objective (money" + " per hour" * (not any(len(item.periods) for item in sweep)) + ")", table.objective)
-    ]
-    if outputs:
-        panels.append(
-            (
-                "Gas-fired output (MW)" if len(outputs) == 1 else "Gas-fired output, all units (MW)",
-                np.sum(outputs, axis=0),
-            )
-        )
-    on_grid = all(len(point) == 2 for point in sweep.scenarios) and len(table) == len(set(table.power_load)) * len(
-        set(table.gas_load)
-    )
-    across, by = (
-        ("gas_load", "power_load")
-        if len(set(table.gas_load)) >= len(set(table.power_load))
-        else ("power_load", "gas_load")
-    )
+    panels = _sweep_panels(sweep)
+    only_loads = all(len(point) == 2 for point in sweep.scenarios)
+    on_grid = only_loads and len(table) == len(set(table.power_load)) * len(set(table.gas_load))
     with drawing(5.6 * len(panels) + 1, 4.4, path, "a sweep") as figure:
-        for axes, (label, values) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+        row = figure.subplots(1, len(panels), squeeze=False)[0]
+        for axes, (label, values) in zip(row, panels.items(), strict=True):
+            (_draw_load_levels if on_grid else _draw_scenarios)(axes, table, values)
             axes.set_ylabel(label)
-            if not on_grid:
-                axes.plot(values, marker="o", markersize=4)
-                label_ids(axes, table.name if "name" in table.columns else np.arange(1, len(table) + 1), 24)
-                axes.set_xlabel("Scenario")
-                continue
-            levels = np.unique(table[by])
-            colours = require("matplotlib", "plot").colormaps["viridis"](np.linspace(0, 0.85, len(levels)))
-            for k, level in enumerate(levels):
-                rows = np.flatnonzero(table[by] == level)
-                rows = rows[np.argsort(table[across][rows])]
-                style = {"color": colours[k], "marker": _MARKERS[k % len(_MARKERS)], "markerfacecolor": "none"}
-                axes.plot(table[across][rows], values[rows], label=f"{level:g}", **style)
-            axes.set_xlabel(f"{_words(across)} (multiple of the case's)")
-        for axes in figure.axes:
             ignore_noise(axes)
         if on_grid:
-            figure.legend(
-                *axes.get_legend_handles_labels(),
-                title=_words(by),
-                loc="outside right upper",
-                ncols=1 + len(levels) // 16,
-            )
+            handles, levels = row[0].get_legend_handles_labels()
+            title = _words(_load_columns(table)[1])
+            figure.legend(handles, levels, title=title, loc="outside right upper", ncols=1 + len(levels) // 16)
         if missing := int(np.isnan(table.objective).sum()):
             figure.suptitle(f"{missing} of {len(table)} points have no answer and are not drawn", fontsize=10)
     return figure
 
 
+def _sweep_panels(sweep: Swept) -> dict[str, Floats]:
+    """The values of each panel, by its label."""
+    table = sweep.table
+    has_periods = any(len(result.periods) for result in sweep)
+    panels = {"Objective (money)" if has_periods else "Objective (money/h)": table.objective}
+    outcomes = table.columns[table.columns.index("status") :]
+    if outputs := [table[name] for name in outcomes if name.startswith("p_")]:
+        panels["Mean gas-fired output (MW)" if has_periods else "Gas-fired output (MW)"] = np.sum(outputs, axis=0)
+    return panels
+
+
+def _load_columns(table: Table) -> tuple[str, str]:
+    """The load along the x axis, which has the more levels, and the one that tells the lines apart."""
+    if len(set(table.gas_load)) >= len(set(table.power_load)):
+        return "gas_load", "power_load"
+    return "power_load", "gas_load"
+
+
+def _draw_load_levels(axes: Any, table: Table, values: Floats) -> None:
+    across, by = _load_columns(table)
+    levels = np.unique(table[by])
+    colours = require("matplotlib", "plot").colormaps["viridis"](np.linspace(0, 0.85, len(levels)))
+    for k, level in enumerate(levels):
+        rows = np.flatnonzero(table[by] == level)
+        rows = rows[np.argsort(table[across][rows])]
+        style = {"color": colours[k], "marker": _MARKERS[k % len(_MARKERS)], "markerfacecolor": "none"}
+        axes.plot(table[across][rows], values[rows], label=f"{level:g}", **style)
+    axes.set_xlabel(f"{_words(across)} (multiple of the case's)")
+
+
+def _draw_scenarios(axes: Any, table: Table, values: Floats) -> None:
+    """Nothing lies between two scenarios, so no line joins them."""
+    axes.plot(values, "o", markersize=6 if len(values) <= _MOST_NAMED_SCENARIOS else 3)
+    names = table.name if "name" in table.columns else np.arange(1, len(table) + 1)
+    label_ids(axes, names, _MOST_NAMED_SCENARIOS)
+    axes.grid(len(values) <= _MOST_NAMED_SCENARIOS, axis="x")
+    axes.set_xlabel("Scenario")
+
+
 def _words(column: str) -> str:
     return column.replace("_", " ").capitalize()
-
-
-def plot_comparison(first: Result, second: Result, path: Target = None, *, labels: Sequence[str] | None = None) -> Any:
-    """Two results of one system side by side: unit outputs, gas pressures and gas prices.
-
-    Args:
-        first: A result without periods; `result.at(period)` gives one.
-        second: Another.
-        path: Where to save the figure.
-        labels: Their two names in the legend.
-    """
-    if len(first.periods) or len(second.periods):
-        raise CaseError("compare one period of each result, as result.at(period) gives it")
-    coupled = len(first.gas_units) > 0
-    panels = [
-        ("gas_units", "p", "Gas-fired unit (generator id)", "Output (MW)")
-        if coupled
-        else ("generators", "p", "Generator", "Output (MW)")
-    ]
-    if len(first.gas_nodes):
-        panels = panels[: int(coupled or len(first.generators) > 0)]
-        panels.append(("gas_nodes", "pressure", "Gas node", f"Pressure ({first.pressure_unit})"))
-        panels.append(("gas_nodes", "price", "Gas node", f"Gas price (per {first.gas_unit})"))
-    differing = [
-        name for name in ("network", "pricing", "method", "case") if getattr(first, name) != getattr(second, name)
-    ]
-    labels = labels or [
-        ", ".join(f"{name} {getattr(result, name)}" for name in differing) or place
-        for result, place in ((first, "first"), (second, "second"))
-    ]
-    with drawing(10, 2.7 * len(panels) + 0.5, path, first) as figure:
-        for axes, (name, column, element, quantity) in zip(
-            figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True
-        ):
-            for result in (first, second):
-                require_answer(result, name)
-            tables = getattr(first, name), getattr(second, name)
-            ids = [table[table.columns[0]] for table in tables]
-            if not np.array_equal(*ids):
-                raise CaseError(f"the two results have different {name.replace('_', ' ')}")
-            for table, shift, marker, result, label in zip(
-                tables, (-0.2, 0.2), "ox", (first, second), labels, strict=True
-            ):
-                places, text = np.arange(len(table)), f"{short(label, 50)}: {result.objective:,.0f} per hour"
-                if len(table) <= 60:
-                    axes.bar(places + shift, table[column], 0.4, label=text)
-                else:
-                    axes.plot(places, table[column], marker, markersize=4, markerfacecolor="none", label=text)
-            label_ids(axes, ids[0])
-            axes.set(xlabel=element, ylabel=quantity)
-            ignore_noise(axes)
-        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    return figure
 
 
 def plot_weymouth(result: Result, path: Target = None) -> Any:
@@ -148,7 +106,8 @@ def plot_weymouth(result: Result, path: Target = None) -> Any:
         axes = figure.subplots()
         axes.vlines(np.arange(len(gaps)), _GAP_FLOOR / 3, gaps, linewidth=0.8, alpha=0.5)
         axes.plot(gaps, "o", markersize=4)
-        axes.axhline(1e-7, color="tab:red", linestyle="--", linewidth=1, label="exact below 1e-07")
+        label = f"exact below {WEYMOUTH_TOLERANCE:.0e}"
+        axes.axhline(WEYMOUTH_TOLERANCE, color="tab:red", linestyle="--", linewidth=1, label=label)
         log_axis(axes)
         label_ids(axes, result.pipes.id[: len(gaps)])
         axes.set(
@@ -174,7 +133,9 @@ def plot_progress(result: Result, path: Target = None) -> Any:
         values, gaps = figure.subplots(1, 2)
         for series, label in ((best, "best answer"), (bound, "proven bound")):
             values.step(seconds, series, where="post", marker=".", markersize=4, label=label)
-        values.set(xlabel="Time (s)", ylabel="Objective (money" + " per hour" * (not len(result.periods)) + ")", xlim=0)
+        values.set(
+            xlabel="Time (s)", ylabel="Objective (money)" if len(result.periods) else "Objective (money/h)", xlim=0
+        )
         ignore_noise(values)
         with np.errstate(divide="ignore", invalid="ignore"):
             gap = np.maximum((best - bound) / np.abs(best), 1e-9)

@@ -28,7 +28,11 @@ _STYLE = {
     "grid.alpha": 0.25,
     "legend.frameon": False,
     "font.size": 10,
+    "pdf.fonttype": 42,  # TrueType: publishers refuse the default, Type 3
+    "ps.fonttype": 42,
 }
+_PRINT_DPI = 200
+_MOST_PIXELS = 5000  # along the longer side
 
 
 @contextmanager
@@ -41,7 +45,13 @@ def drawing(width: float, height: float, path: Target, subject: Result | str) ->
             kind = Path(path).suffix[1:].lower() or "png"
             mark = stamp(subject if isinstance(subject, str) else subject_of(subject.summary()))
             with staged_file(user_path(path)) as draft:
-                figure.savefig(draft, format=kind, **({"metadata": {"Comment": mark}} if kind == "png" else {}))
+                metadata = {"metadata": {"Comment": mark}} if kind == "png" else {}
+                figure.savefig(draft, format=kind, dpi=_saved_dpi(width, height), **metadata)
+
+
+def _saved_dpi(width: float, height: float) -> float:
+    """Fine enough for print, unless the figure is a poster."""
+    return min(_PRINT_DPI, _MOST_PIXELS / max(width, height))
 
 
 def require_answer(result: Result, table: str) -> None:

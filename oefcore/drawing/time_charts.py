@@ -1,53 +1,32 @@
-"""A result over its periods: the dispatch, the prices, and what is stored."""
+"""A result over its periods as figures: the dispatch, the prices, and what is stored."""
 
 from typing import Any
 
 import numpy as np
 
 from oefcore.arrays import Floats
-from oefcore.drawing.figures import Target, drawing, ignore_noise, require_answer, short
-from oefcore.errors import CaseError, require
+from oefcore.drawing.figures import Target, drawing, ignore_noise, require_answer
+from oefcore.drawing.series import Panel, dispatch_panel, price_panels, storage_panels
+from oefcore.drawing.time_axis import TimeAxis, time_axis
+from oefcore.errors import CaseError
 from oefcore.results.result import Result
-from oefcore.tables.stamps import as_times
+from oefcore.results.wording import number
 
-_MOST_NAMED = 8  # elements in one legend
-_MOST_TICKS = 12
-_MW = 0.01
+_MOST_DOTTED = 60  # periods; a longer line of levels has no markers
 
 
 def plot_dispatch(result: Result, path: Target = None) -> Any:
-    """Who makes the power in each period, stacked, with batteries' charging and electrolysers below zero.
+    """Who makes the power in each period, stacked by carrier, with batteries' charging and electrolysers below zero.
+
+    Without carriers it shows the largest generators and gas units.
 
     Args:
         result: A result with periods.
         path: Where to save the figure.
     """
-    edges, output = _edges(result, "generators"), _by_period(result, "generators", "p")
-    ids, palette = result.generators.id[: output.shape[1]], require("matplotlib", "plot").colormaps
-    layers: list[tuple[str, Floats, Any]] = []
-    fired = np.isin(ids, result.gas_units.generator)
-    for own, noun, shades in ((~fired, "generator", "Blues"), (fired, "gas unit", "Oranges")):
-        named = _largest(output[:, own], ids[own], noun, _MOST_NAMED // 2 + 1)
-        colours = palette[shades](np.linspace(0.85, 0.25, len(named)))
-        layers += [(*series, colour) for series, colour in zip(named, colours, strict=True)]
-    for label, table, column, sign, colour in (
-        ("batteries discharging", "batteries", "discharge", 1, "tab:green"),
-        ("unserved", "buses", "unserved", 1, "tab:red"),
-        ("batteries charging", "batteries", "charge", -1, "#98df8a"),
-        ("electrolysers", "electrolysers", "p", -1, "tab:purple"),
-    ):
-        layers.append((label, sign * _by_period(result, table, column).sum(axis=1), colour))
-    with drawing(11, 4.8, path, result) as figure:
-        axes, levels = figure.subplots(), np.zeros((2, len(edges) - 1))
-        for label, values, colour in (layer for layer in layers if np.abs(layer[1]).max() > _MW):
-            for level, part in zip(levels, (np.maximum(values, 0), np.minimum(values, 0)), strict=True):
-                axes.stairs(level + part, edges, baseline=level.copy(), fill=True, color=colour, label=label)
-                level += part
-                label = ""
-        axes.set(ylabel="Power (MW)", title=f"{result.case}: dispatch")
-        _time_axis(axes, result, edges)
-        figure.legend(*(items[::-1] for items in axes.get_legend_handles_labels()), loc="outside right center")
-    return figure
+    require_answer(result, "periods")
+    require_answer(result, "generators")
+    return plot_panels([dispatch_panel(result)], result, f"{result.case}: dispatch", path, height=4.0)
 
 
 def plot_prices(result: Result, path: Target = None) -> Any:
@@ -57,24 +36,8 @@ def plot_prices(result: Result, path: Target = None) -> Any:
         result: A result with periods.
         path: Where to save the figure.
     """
-    edges = _edges(result, "periods")
-    sides = (("buses", "Power (per MWh)", "tab:blue"), ("gas_nodes", f"Gas (per {result.gas_unit})", "tab:orange"))
-    panels = [side for side in sides if len(getattr(result, side[0]))]
-    with drawing(10, 2.8 * len(panels) + 0.8, path, result) as figure:
-        for axes, (table, label, colour) in zip(_stacked(figure, len(panels)), panels, strict=True):
-            known = [row[np.isfinite(row)] for row in _by_period(result, table, "price")]
-            low, middle, high = np.array(
-                [np.quantile(row, [0, 0.5, 1]) if len(row) else [np.nan] * 3 for row in known]
-            ).T
-            axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.25, label="lowest to highest")
-            axes.stairs(middle, edges, baseline=None, color=colour, linewidth=2, label="median")
-            axes.use_sticky_edges = False
-            axes.set_ylabel(label)
-            axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-            ignore_noise(axes)
-        figure.axes[0].set_title(f"{result.case}: prices")
-        _time_axis(axes, result, edges)
-    return figure
+    require_answer(result, "periods")
+    return plot_panels(price_panels(result), result, f"{result.case}: prices", path, height=2.8)
 
 
 def plot_storage(result: Result, path: Target = None) -> Any:
@@ -84,61 +47,87 @@ def plot_storage(result: Result, path: Target = None) -> Any:
         result: A result with periods.
         path: Where to save the figure.
     """
-    edges, panels = _edges(result, "periods"), []
-    for table, column, noun, label, most in (
-        ("batteries", "energy", "battery", "Batteries (MWh)", _MOST_NAMED),
-        ("gas_stores", "level", "store", f"Gas stores ({result.gas_unit})", _MOST_NAMED),
-        ("pipes", "line_pack", "pipe", f"Line pack ({result.gas_unit})", 1),
-    ):
-        if (values := _by_period(result, table, column)).size and (table != "pipes" or values.any()):
-            panels.append((label, _largest(values, getattr(result, table).id[: values.shape[1]], noun, most)))
-    if not panels:
+    require_answer(result, "periods")
+    if not (panels := storage_panels(result)):
         raise CaseError("the result has no battery, gas store or line pack to plot")
-    with drawing(10, 2.4 * len(panels) + 0.8, path, result) as figure:
-        for axes, (label, series) in zip(_stacked(figure, len(panels)), panels, strict=True):
-            for name, values in series:
-                axes.plot(edges[1:], values, marker=".", label=name)
-            axes.set_ylabel(label)
-            axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-            ignore_noise(axes)
-        figure.axes[0].set_title(f"{result.case}: stored at each period's end")
-        _time_axis(axes, result, edges)
+    return plot_panels(panels, result, f"{result.case}: stored at each period's end", path, height=2.2)
+
+
+def plot_panels(panels: list[Panel], result: Result, title: str, path: Target, height: float) -> Any:
+    """Panels of `height` inches above each other, over the result's periods."""
+    time = time_axis(result.periods)
+    share_legend = panels[0].style == "steps"  # a comparison has the same two series in every panel
+    with drawing(10, height * len(panels) + 0.8, path, result) as figure:
+        column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+        for axes, panel in zip(column, panels, strict=True):
+            _DRAWERS[panel.style](axes, panel, time)
+            _finish(axes, panel, time)
+            if not share_legend and panel.series:
+                handles, labels = axes.get_legend_handles_labels()
+                axes.legend(handles[::-1], labels[::-1], loc="upper left", bbox_to_anchor=(1, 1))
+        if share_legend:
+            figure.legend(*column[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        column[0].set_title(title)
+        column[-1].set_xticks(time.ticks, time.labels)
+        column[-1].set(xlim=(0, time.edges[-1]), xlabel=time.title)
+        figure.align_ylabels()
     return figure
 
 
-def _edges(result: Result, table: str) -> Floats:
-    for needed in ("periods", table):
-        require_answer(result, needed)
-    return np.append(0.0, np.cumsum(result.periods.hours))
+def _finish(axes: Any, panel: Panel, time: TimeAxis) -> None:
+    label = panel.quantity if panel.style == "stack" else panel.quantity.replace(" (", "\n(", 1)
+    if panel.has_spikes:
+        sizes = np.abs(np.concatenate([series.values for series in panel.series]))
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.nanmedian(sizes))))
+        label += "\nlogarithmic"
+    axes.set_ylabel(label)
+    axes.yaxis.set_major_formatter(lambda value, _: number(value, 4 if abs(value) >= 1000 else 6))
+    ignore_noise(axes)
+    for place in time.breaks:
+        axes.axvline(place, color="black", linewidth=0.8)
 
 
-def _by_period(result: Result, table: str, column: str) -> Floats:
-    rows, count = getattr(result, table), len(result.periods)
-    return rows[column].reshape(count, -1) if len(rows) else np.empty((count, 0))
+def _draw_stack(axes: Any, panel: Panel, time: TimeAxis) -> None:
+    """Positive parts upwards from zero, and negative ones downwards."""
+    tops = np.zeros((2, len(time.edges) - 1))
+    for label, values, colour in panel.series:
+        for top, part in zip(tops, (np.maximum(values, 0), np.minimum(values, 0)), strict=True):
+            if part.any():
+                axes.stairs(top + part, time.edges, baseline=top.copy(), fill=True, color=colour, label=_listed(label))
+                top += part
+                label = ""
 
 
-def _largest(values: Floats, ids: Any, noun: str, most: int) -> list[tuple[str, Floats]]:
-    """The largest elements by name, and the rest as one."""
-    order = np.argsort(-np.nansum(np.abs(values), axis=0), kind="stable")
-    named, rest = np.split(order, [most if len(order) <= most else most - 1])
-    others = f"{len(rest)} other {noun}s" if len(named) else f"all {len(rest)} {noun}s"
-    series = [(f"{noun} {short(ids[k], 24)}", values[:, k]) for k in named]
-    return series + [(others.replace("ys", "ies"), np.nansum(values[:, rest], axis=1))] * bool(len(rest))
+def _listed(label: str) -> str:
+    """A legend leaves out a label that starts with an underscore, as a user's name may."""
+    return f" {label}" if label.startswith("_") else label
 
 
-def _stacked(figure: Any, count: int) -> Any:
-    return figure.subplots(count, sharex=True, squeeze=False)[:, 0]
+def _draw_band(axes: Any, panel: Panel, time: TimeAxis) -> None:
+    low, middle, high = panel.series
+    style = {"fill": True, "color": middle.colour, "alpha": 0.25, "label": "lowest to highest"}
+    axes.stairs(high.values, time.edges, baseline=low.values, **style)
+    axes.stairs(middle.values, time.edges, baseline=None, color=middle.colour, linewidth=2, label=middle.label)
+    axes.use_sticky_edges = False
 
 
-def _time_axis(axes: Any, result: Result, edges: Floats) -> None:
-    """Each tick names the period that starts there."""
-    ids = result.periods["period"]
-    places, times = np.arange(0, len(ids), -(-len(ids) // _MOST_TICKS)), as_times(ids)
-    names = [short(name) for name in ids[places]]
-    if times:
-        days = [times[k].strftime("\n%d %b") for k in places]
-        names = [
-            f"{times[k]:%H:%M}" + day * (day != last) for k, day, last in zip(places, days, ["", *days], strict=False)
-        ]
-    axes.set_xticks(edges[places], names)
-    axes.set(xlim=(0, edges[-1]), xlabel="" if times else "Period, at its start")
+def _draw_steps(axes: Any, panel: Panel, time: TimeAxis) -> None:
+    """The first is the widest, so that it still shows where a later one covers it."""
+    for (label, values, colour), width in zip(panel.series, (3.2, 1.1), strict=True):
+        axes.stairs(values, time.edges, baseline=None, color=colour, linewidth=width, label=_listed(label))
+    axes.use_sticky_edges = False
+
+
+def _draw_levels(axes: Any, panel: Panel, time: TimeAxis) -> None:
+    marker = "." if len(time.edges) - 1 <= _MOST_DOTTED else ""
+    for label, values, colour in panel.series:
+        axes.plot(*level_line(values, time), marker=marker, color=colour, label=label)
+
+
+def level_line(values: Floats, time: TimeAxis) -> tuple[Floats, Floats]:
+    """Each level at its period's end, with a gap between samples."""
+    gaps = np.searchsorted(time.edges[1:], time.breaks, "right")
+    return np.insert(time.edges[1:], gaps, time.breaks), np.insert(values, gaps, np.nan)
+
+
+_DRAWERS = {"stack": _draw_stack, "band": _draw_band, "steps": _draw_steps, "levels": _draw_levels}

@@ -30,16 +30,18 @@ class BindingLimit(NamedTuple):
 
 
 def binding_limits(result: Result, most: int) -> tuple[list[BindingLimit], int]:
-    """The dearest ones, and how many bind in all."""
+    """The dearest ones, and how many bind in all. A minimum of 0, as of an idle plant, is none that one could ease."""
     limits = result.limits
     if not len(limits):
         return [], 0
     keys = np.rec.fromarrays([limits["table"], limits.id, limits.limit])
     _, first_rows, group = np.unique(keys, return_index=True, return_inverse=True)
-    savings = sum_at(group, np.nan_to_num(limits.price) * _hours_by_row(result), len(first_rows))
-    dearest = np.argsort(-savings, kind="stable")[:most]
-    described = [_described(result, np.flatnonzero(group == k), savings[k]) for k in dearest]
-    return described, len(first_rows)
+    can_ease = ~(np.char.endswith(limits.limit, "_min") & (limits.value == 0))
+    savings = sum_at(group, np.nan_to_num(limits.price) * _hours_by_row(result) * can_ease, len(first_rows))
+    listed = np.unique(group[can_ease])
+    dearest = listed[np.argsort(-savings[listed], kind="stable")[:most]]
+    described = [_described(result, np.flatnonzero((group == k) & can_ease), float(savings[k])) for k in dearest]
+    return described, len(listed)
 
 
 def _hours_by_row(result: Result) -> Floats:
@@ -67,7 +69,7 @@ def _described(result: Result, rows: np.ndarray, saving: float) -> BindingLimit:
         name=f"{LAYOUTS[table].element} {element}, {limit}" if table in LAYOUTS else limit,
         value="one way" if limit == _ONE_WAY else value,
         periods=None if on_total else len(rows),
-        saving=float(saving),
+        saving=saving,
         saving_unit=f"{money} per ({unit})" if " per " in unit else f"{money} per {unit or '1.0'}",
     )
 
