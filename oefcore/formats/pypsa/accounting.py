@@ -28,7 +28,7 @@ _NO_EFFECT = _LABELS | _POWER_FLOW_ONLY | _EXPANSION | _INVESTMENT_PERIODS
 _NO_EFFECT_IN = {
     "generators": {"q_set"},  # reactive output is dispatched
     "links": {"length", "cyclic_delay"},  # a delay itself is named
-    "carriers": {"co2_emissions"},
+    "global_constraints": {"bus"},  # a constraint that has use for it is named
     "line_types": {"i_nom", "mounting", "cross_section"},
     "transformer_types": {"f_nom", "v_nom_0", "v_nom_1", "tap_min", "tap_max"},
 }
@@ -46,6 +46,14 @@ _BEHIND_A_SWITCH = {
     **dict.fromkeys(("start_up_cost", "shut_down_cost", "stand_by_cost"), "committable"),
     **dict.fromkeys(("min_up_time", "min_down_time", "up_time_before", "down_time_before"), "committable"),
     **dict.fromkeys(("maintenance_duration", "maintenance_pu", "maintenance_events"), "maintainable"),
+}
+# What `include` would read, by table and attribute.
+_ON_REQUEST = {
+    **{("generators", name): "commitment" for name, switch in _BEHIND_A_SWITCH.items() if switch == "committable"},
+    ("generators", "e_sum_max"): "energy_limits",
+    ("storage_units", "state_of_charge_set"): "energy_limits",
+    ("stores", "e_min_pu"): "energy_limits",
+    ("stores", "e_set"): "energy_limits",
 }
 _ADDED_BY_PYPSA = {"v_nom"}  # to lines and shunts, though their lists lack it
 _TABLES_WITHOUT_EFFECT = {"shapes", "sub_networks"}
@@ -89,10 +97,14 @@ def _name_attributes(component: Component) -> None:
         if attribute in _BEHIND_A_SWITCH:
             given &= differs_from_default(component, _BEHIND_A_SWITCH[attribute])
         if names := component.concerned(given):
-            by_elements[tuple(names)].append(attribute)
-    for elements, attributes in by_elements.items():
+            by_elements[tuple(names), _ON_REQUEST.get((component.table, attribute))].append(attribute)
+    for (elements, choice), attributes in by_elements.items():
         subject = f"{', '.join(attributes)} {'is' if len(attributes) == 1 else 'are'}"
-        component.draft.left_out(component.file, f"{subject} left out for {component.table}", elements)
+        what = f"{subject} left out for {component.table}"
+        if choice and choice not in component.draft.include:
+            component.draft.left_out_unless_included(choice, component.file, what, elements)
+        else:
+            component.draft.left_out(component.file, what, elements)
 
 
 def differs_from_default(component: Component, attribute: str) -> Flags:

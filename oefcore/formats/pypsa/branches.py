@@ -67,11 +67,12 @@ def _per_unit(branches: Component, name: str) -> Floats:
 def _is_direct_current(branches: Component, buses: Component) -> Flags:
     """Direct current divides by resistance, as alternating current does by reactance."""
     carriers = buses.texts("carrier")
-    start = carriers[bus_rows(buses, branches, "bus0")]
-    end = carriers[bus_rows(buses, branches, "bus1")]
-    odd = (start != end) | ~np.isin(start, ("AC", "DC"))
-    branches.warn("flows may divide otherwise than in PyPSA, as the buses' carrier is not all AC or all DC,", odd)
-    return start == "DC"
+    start = bus_rows(buses, branches, "bus0")
+    end = bus_rows(buses, branches, "bus1")
+    odd = branches.active & ((carriers[start] != carriers[end]) | ~np.isin(carriers[start], ("AC", "DC")))
+    what = f"flows on {branches.table} may divide otherwise than in PyPSA, as carrier is not all AC or all DC,"
+    buses.warn(what, buses.at(np.append(start[odd], end[odd])))
+    return carriers[start] == "DC"
 
 
 def _angle_limits(branches: Component, is_alternating: Flags, release: tuple[int, ...]) -> Columns:

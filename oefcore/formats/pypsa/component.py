@@ -61,11 +61,11 @@ class Component:
 
     def values(self, attribute: str, gap: float | None = None) -> Floats:
         """By snapshot and element. `gap` is what a missing value amounts to in PyPSA; without it one is refused."""
-        return self._without_gaps(attribute, self._by_snapshot(attribute), gap)
+        return self._without_gaps(attribute, self.unchecked(attribute), gap)
 
     def result(self, attribute: str) -> Floats:
         """A series that PyPSA's solve wrote. Its files leave out those that are all at the default."""
-        values = self._by_snapshot(attribute)
+        values = self.unchecked(attribute)
         return np.where(np.isnan(values), self._default(attribute), values)
 
     def checked(
@@ -102,7 +102,8 @@ class Component:
         """The names of the active elements for which `where` holds, in any snapshot."""
         return list(self.names[np.atleast_2d(where).any(axis=0) & self.active])
 
-    def _by_snapshot(self, attribute: str) -> Floats:
+    def unchecked(self, attribute: str) -> Floats:
+        """By snapshot and element, with NaN where a value is missing."""
         values = np.tile(self.stated(attribute), (len(self.snapshots), 1))
         if attribute in self.series and self.may_vary(attribute):
             frame = self.series[attribute].reindex(self.snapshots)

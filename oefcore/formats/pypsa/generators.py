@@ -3,6 +3,8 @@
 import numpy as np
 
 from oefcore.arrays import Array, Floats, joined
+from oefcore.formats.pypsa.accounting import differs_from_default
+from oefcore.formats.pypsa.budgets import emission_of, energy_max_of
 from oefcore.formats.pypsa.capacity import (
     capacity,
     held_at_set_point,
@@ -11,20 +13,24 @@ from oefcore.formats.pypsa.capacity import (
     sized_curves,
     within_curves,
 )
+from oefcore.formats.pypsa.commitment import commitment_columns, committed_units
 from oefcore.formats.pypsa.component import Component
 from oefcore.formats.pypsa.curves import Curve, convex_envelope, never_falls
 from oefcore.formats.pypsa.tables import Columns, Part, rows_of
+from oefcore.formats.pypsa.weightings import Weightings
 
 
-def read_generators(generators: Component, hours: Floats, solved: bool) -> tuple[Part, dict[str, Array]]:
+def read_generators(
+    generators: Component, carriers: Component, weightings: Weightings, solved: bool
+) -> tuple[Part, dict[str, Array]]:
     """The generators, and the table of their cost points."""
     sign = generators.checked("sign", lambda factor: factor != 0, "must not be 0")[0]
     size = capacity(generators, "p_nom", solved)
     curves = sized_curves(generators, "marginal_cost", size)
     low, high = within_curves(*power_range(generators, size), size, curves)
-    committable = generators.flags("committable")
-    generators.warn("committable is left out, so any output from 0 up is allowed,", committable)
-    low, high = held_at_set_point(generators, np.where(committable, np.minimum(low, 0.0), low), high)
+    committed = committed_units(generators, sign, low, high)
+    relaxed = generators.flags("committable") & ~committed
+    low, high = held_at_set_point(generators, np.where(relaxed, np.minimum(low, 0.0), low), high)
     linear = np.where(generators.at(curves), 0.0, generators.values("marginal_cost", gap=0.0))
     quadratic = generators.checked("marginal_cost_quadratic", lambda cost: cost >= 0, "must not be negative", gap=0.0)
     columns = {
@@ -33,8 +39,13 @@ def read_generators(generators: Component, hours: Floats, solved: bool) -> tuple
         "cost_linear": linear / sign,
         "cost_quadratic": quadratic / sign**2,
         "carrier": generators.texts("carrier"),
-        **_ramps(generators, size, sign, hours),
+        "emission": emission_of(generators, carriers) / sign,
+        "energy_max": energy_max_of(generators, sign, weightings.total_scale),
+        **_ramps(generators, size, sign, weightings.hours),
     }
+    if committed.any():
+        columns |= commitment_columns(generators, committed, size * np.abs(sign), columns["p_min"], weightings)
+        columns["p_initial"] = np.where(columns["hours_initial"] < 0, np.nan, columns["p_initial"])
     return rows_of(generators, columns, bus="bus"), _cost_points(generators, curves, size, sign)
 
 
@@ -51,6 +62,9 @@ def _ramps(generators: Component, size: Floats, sign: Floats, hours: Floats) -> 
         share = np.where(np.isnan(share), otherwise, share)
         rates.append(share_of(share, size * np.abs(sign)) / hours[:, None])
     up, down = rates
+    starts_cold = differs_from_default(generators, "up_time_before") & ~generators.flags("committable")
+    what = "up_time_before is left out, though some releases of PyPSA then ramp from 0 without commitment too,"
+    generators.warn(what, starts_cold & (np.isfinite(up) | np.isfinite(down)))
     return {
         "ramp_up": np.where(sign > 0, up, down),
         "ramp_down": np.where(sign > 0, down, up),

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from oefcore.arrays import Flags, Floats
+from oefcore.arrays import Flags
 from oefcore.errors import CaseError, Fault, require
 from oefcore.formats.draft import Draft
 from oefcore.formats.packages.foreign import foreign_errors
 from oefcore.formats.pypsa.accounting import name_what_is_unread
 from oefcore.formats.pypsa.branches import BASE_MVA, read_lines, read_transformers
+from oefcore.formats.pypsa.budgets import read_emission_cap
 from oefcore.formats.pypsa.buses import Islands, bus_rows, islands_of, read_buses
 from oefcore.formats.pypsa.capacity import has_optimised_capacity
 from oefcore.formats.pypsa.component import Component
@@ -20,6 +21,7 @@ from oefcore.formats.pypsa.links import read_links, without_reactive_source
 from oefcore.formats.pypsa.source import NOT_ONE_HORIZON, Source, release_of, source_of
 from oefcore.formats.pypsa.storage import read_storage_units, read_stores
 from oefcore.formats.pypsa.tables import Part, join
+from oefcore.formats.pypsa.weightings import Weightings, read_weightings
 
 Components = dict[str, Component]  # by table
 
@@ -54,39 +56,38 @@ def _read(source: Source, release: tuple[int, ...], file: str, draft: Draft) -> 
         table.list_name: Component(table, network.snapshots, source.curves.get(table.list_name, {}), file, draft)
         for table in network.components.values()
     }
-    hours = _hours(network.snapshot_weightings, components, file)
+    has_storage = components["storage_units"].active.any() or components["stores"].active.any()
+    weightings = read_weightings(network.snapshot_weightings, bool(has_storage), file, draft)
     solved = source.has_objective or has_optimised_capacity(components.values())
-    generators, cost_points = read_generators(components["generators"], hours, solved)
+    generators, cost_points = read_generators(components["generators"], components["carriers"], weightings, solved)
     tables = _grid(components, solved, release)
     tables["generators"] = [generators]
     tables["batteries"] = [
-        read_storage_units(components["storage_units"], hours, solved),
-        read_stores(components["stores"], hours, solved),
+        read_storage_units(components["storage_units"], weightings.hours, solved),
+        read_stores(components["stores"], weightings.hours, solved),
     ]
-    constraints = components.pop("global_constraints")
-    draft.left_out(file, "global_constraints are left out", list(constraints.names))
+    emission_cap = read_emission_cap(components, weightings.total_scale)
     for component in components.values():
         name_what_is_unread(component)
     if draft.faults:
         raise CaseError(draft.faults)
-    draft.add(file, base_mva=BASE_MVA, cost_points=cost_points)
-    periods: dict[str, Any] = {"id": source.period_ids, "hours": hours}
+    draft.add(file, base_mva=BASE_MVA, cost_points=cost_points, emission_cap=emission_cap)
+    _add_tables(tables, source.period_ids, weightings, file, draft)
+
+
+def _add_tables(tables: dict[str, list[Part]], ids: list[Any], weightings: Weightings, file: str, draft: Draft) -> None:
+    """A single snapshot of one hour needs no periods."""
+    hours = weightings.hours
+    is_weighted = (weightings.weight != 1).any()
+    periods: dict[str, Any] = {"id": ids, "hours": hours}
+    if is_weighted:
+        periods["weight"] = weightings.weight
     for table, parts in tables.items():
         columns, by_period = join(table, parts, len(hours))
         draft.add(file, **{table: columns})
         periods |= by_period
-    if len(hours) > 1 or hours[0] != 1:
+    if len(hours) > 1 or hours[0] != 1 or is_weighted:
         draft.add(file, periods=periods)
-
-
-def _hours(weightings: Any, components: Components, file: str) -> Floats:
-    hours = weightings["objective"].to_numpy(float)
-    if not (hours > 0).all():
-        raise CaseError(Fault(file, "must be positive for the objective", field="snapshot_weightings"))
-    has_storage = components["storage_units"].active.any() or components["stores"].active.any()
-    if has_storage and not np.allclose(hours, weightings["stores"]):
-        raise CaseError(Fault(file, "must be the same for stores as for the objective", field="snapshot_weightings"))
-    return hours
 
 
 def _grid(components: Components, solved: bool, release: tuple[int, ...]) -> dict[str, list[Part]]:

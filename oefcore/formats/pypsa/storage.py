@@ -9,6 +9,7 @@ from oefcore.formats.pypsa.curves import Curve
 from oefcore.formats.pypsa.tables import Columns, Part, rows_of
 
 _NOT_NEGATIVE = "must not be negative"
+_ROUNDING = 1e-6  # MWh
 
 
 def read_storage_units(units: Component, hours: Floats, solved: bool) -> Part:
@@ -23,8 +24,9 @@ def read_storage_units(units: Component, hours: Floats, solved: bool) -> Part:
         "efficiency_dispatch", lambda share: (share > 0) & (share <= 1), "must be above 0, and at most 1"
     )
     can_charge = stored > 0
+    energy_max = share_of(units.checked("max_hours", _not_negative, _NOT_NEGATIVE, gap=np.inf), size)
     columns = {
-        "energy_max": share_of(units.checked("max_hours", _not_negative, _NOT_NEGATIVE, gap=np.inf), size),
+        **_level_limits(units, "state_of_charge_set", np.zeros(len(units)), energy_max, sign),
         "charge_max": np.where(can_charge, share_of(charging, size), 0.0),
         "discharge_max": discharging,
         "charge_efficiency": np.where(can_charge, stored, 1.0),
@@ -44,7 +46,7 @@ def read_stores(stores: Component, hours: Floats, solved: bool) -> Part:
     level = _level(stores, "e_initial", "e_cyclic", sign, hours)
     power = np.fmax(energy_max.max(axis=0), level["energy_initial"]) / hours.min()
     columns = {
-        "energy_max": energy_max,
+        **_level_limits(stores, "e_set", _least_level(stores, size), energy_max, sign),
         "charge_max": power,
         "discharge_max": power,
         "charge_efficiency": 1.0,
@@ -54,6 +56,25 @@ def read_stores(stores: Component, hours: Floats, solved: bool) -> Part:
         **level,
     }
     return rows_of(stores, columns, bus="bus")
+
+
+def _least_level(stores: Component, size: Floats) -> Floats:
+    if "energy_limits" not in stores.draft.include:
+        return np.zeros(len(stores))
+    share = stores.values("e_min_pu", gap=-np.inf)
+    stores.warn("an e_min_pu below 0 is left out", share < 0)
+    return share_of(np.maximum(share, 0.0), size)
+
+
+def _level_limits(component: Component, set_point: str, low: Floats, high: Floats, sign: Floats) -> Columns:
+    """A set level closes the limits in its snapshot, where the user asks for it."""
+    if "energy_limits" not in component.draft.include:
+        return {"energy_min": low, "energy_max": high}
+    component.refuse("e_min_pu", "is above e_max_pu", low > high)
+    level = sign * component.values(set_point)
+    component.refuse(set_point, "lies outside the limits of the level", (level < low) | (level > high + _ROUNDING))
+    is_free = np.isnan(level)
+    return {"energy_min": np.where(is_free, low, level), "energy_max": np.where(is_free, high, level)}
 
 
 def _not_negative(values: Floats) -> Flags:
