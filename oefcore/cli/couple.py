@@ -4,7 +4,7 @@ import argparse
 from typing import Any, get_args
 
 from oefcore.case.case import Case
-from oefcore.cli.shared import add_case_folder_arguments, print_warnings
+from oefcore.cli.shared import add_case_folder_arguments, add_include_argument, print_warnings
 from oefcore.coupling import FlowUnit, HeatingValueUnit, HeatRateUnit, couple
 from oefcore.errors import CaseError, Fault
 from oefcore.files import save_case
@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         required=True,
         help="columns: generator, node, either efficiency or heat_rate, and optionally non_fuel_cost",
     )
+    add_include_argument(parser)
     add_case_folder_arguments(parser)
     add("--heating-value", type=float, metavar="X", help="of the gas; not needed where flows are in energy")
     add("--heating-value-unit", choices=get_args(HeatingValueUnit), default="MJ/kg", help="default: %(default)s")
@@ -39,8 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     units, notes = read_units(arguments.units)
     print_warnings(notes)
-    grid = read_sources(arguments.grid).finish()
-    gas = read_sources(arguments.gas).finish()
+    grid = read_sources(arguments.grid, arguments.include).finish()
+    gas = read_sources(arguments.gas, arguments.include).finish()
     case = _coupled(grid, gas, units, arguments)
     print_warnings(case.warnings)
     save_case(case, arguments.out, overwrite=arguments.overwrite)

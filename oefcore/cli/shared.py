@@ -9,6 +9,7 @@ from typing import Any
 from oefcore.case.case import Case
 from oefcore.errors import CaseError, require
 from oefcore.files import load_case
+from oefcore.formats import draft
 from oefcore.formats.text import user_path
 from oefcore.options import CHOICES, Options
 
@@ -20,6 +21,7 @@ INTERRUPTED = 130
 def add_solving_arguments(parser: argparse.ArgumentParser) -> None:
     """The case, and a flag for each option of `solve`."""
     parser.add_argument("case", nargs="+", metavar="CASE", help="a bundled name, a case folder, or a system's files")
+    add_include_argument(parser)
     parser.add_argument("--plot", action="store_true", help="also write figures to the output folder")
     for item in fields(Options):
         flag = f"--{item.name.replace('_', '-')}"
@@ -39,6 +41,11 @@ def add_solving_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--verbose", action="store_true", help="log the search: nodes, best answer, bound and gap")
 
 
+def add_include_argument(parser: argparse.ArgumentParser) -> None:
+    meaning = "read this too from another format; repeat the flag for more"
+    parser.add_argument("--include", action="append", choices=draft.CHOICES, default=[], help=meaning)
+
+
 def add_case_folder_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=user_path, metavar="DIR", required=True, help="write the case folder here")
     parser.add_argument("--overwrite", action="store_true", help="replace the case that the folder holds")
@@ -50,7 +57,7 @@ def options_of(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def case_of(arguments: argparse.Namespace) -> Case:
-    case = load_case(arguments.case)
+    case = load_case(arguments.case, include=arguments.include)
     print_warnings(case.warnings)
     return case
 
