@@ -88,13 +88,24 @@ def dispatch(batteries: Rows, offer: Offer) -> None:
     offer.feed("active", bus, charge, -1.0)
     offer.feed("active", bus, discharge)
     lossy = _is_lossy(batteries)
-    offer.exclusive(charge[lossy], discharge[lossy])
+    offer.exclusive(batteries[lossy], charge[lossy], discharge[lossy], _reach(batteries[lossy]))
     gains = [
         (charge, hours * batteries.charge_efficiency),
         (discharge, -hours / batteries.discharge_efficiency),
         (taken, hours),
     ]
     balance_levels(offer, batteries, STORE, energy, movement(batteries).kept, gains)
+
+
+def _reach(batteries: Rows) -> tuple[Floats, Floats]:
+    """The fastest charge and discharge, which the most that it ever holds limits too."""
+    largest = batteries.system.batteries.energy_max.reshape(len(batteries.system.hours), -1).max(axis=0)
+    filling = batteries.energy_max / batteries.hours
+    emptying = np.fmax(largest[batteries.element], batteries.energy_initial) / batteries.hours + batteries.inflow
+    return (
+        np.minimum(batteries.charge_max, filling / batteries.charge_efficiency),
+        np.minimum(batteries.discharge_max, emptying * batteries.discharge_efficiency),
+    )
 
 
 def _is_lossy(batteries: Rows) -> Flags:

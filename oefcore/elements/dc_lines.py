@@ -35,7 +35,7 @@ def dispatch(lines: Rows, offer: Offer) -> None:
     forwards = offer.variables("forwards", lines, np.maximum(lines.p_min, floor), np.maximum(lines.p_max, floor))
     turning = lines[split]
     backwards = offer.variables("backwards", turning, np.maximum(-turning.p_max, 0.0), -turning.p_min)
-    offer.one_way(turning, forwards[split], backwards, (np.maximum(turning.p_max, 0.0), -turning.p_min))
+    offer.exclusive(turning, forwards[split], backwards, (np.maximum(turning.p_max, 0.0), -turning.p_min))
     for of, flow, sign, delivered in ((lines, forwards, 1.0, kept), (turning, backwards, -1.0, 1 / kept[split])):
         offer.cost(flow, sign * of.cost_linear)
         offer.feed("active", of.at("from_bus"), flow, -sign)

@@ -7,6 +7,7 @@ import numpy as np
 from oefcore.arrays import Flags, Floats, Indices
 from oefcore.elements.budgets import add_budgets
 from oefcore.elements.commitment import columns as commitment
+from oefcore.elements.commitment.schedule import hours_in_last_state
 from oefcore.elements.commitment.state import ceilings, either_state, output_range, ramps_from_initial, state_of
 from oefcore.elements.commitment.tight import NONE, add_open_units
 from oefcore.elements.handover import limit_handover
@@ -141,7 +142,16 @@ def ties_periods(table: Table) -> Flags:
 
 def carry(past: Past) -> dict[str, Floats]:
     """A generator that is out has no output to ramp from."""
-    return {"p_initial": np.where(past.active[-1], past.outputs["p"][-1], nan)}
+    p_initial = np.where(past.active[-1], past.outputs["p"][-1], nan)
+    if "on" not in past.outputs:
+        return {"p_initial": p_initial}
+    hours_initial = hours_in_last_state(past)
+    is_unknown = past.table["committable"] & np.isnan(hours_initial)
+    return {
+        "p_initial": np.where(is_unknown, nan, p_initial),
+        "hours_initial": hours_initial,
+        "reserve_initial": past.outputs["reserve"][-1],
+    }
 
 
 KIND = Kind(

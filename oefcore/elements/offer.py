@@ -203,11 +203,7 @@ class Offer:
     def limit_total(self, total: Total) -> None:
         self._totals.append(total)
 
-    def exclusive(self, first: Indices, second: Indices) -> None:
-        self._exclusive.append(np.column_stack([first, second]))
-        self._reach.append(np.full((len(first), 2), np.inf))
-
-    def one_way(self, of: Rows, first: Indices, second: Indices, reach: tuple[Floats, Floats]) -> None:
+    def exclusive(self, of: Rows, first: Indices, second: Indices, reach: tuple[Floats, Floats]) -> None:
         """Only one of each pair may be positive. `reach` is the most that each can then be."""
         self._exclusive.append(np.column_stack([first, second]))
         self._reach.append(np.column_stack(reach))

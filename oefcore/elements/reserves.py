@@ -28,7 +28,6 @@ OUTPUTS = (
     Output("shortage", "MW", "lacking"),
     Output("price", "money/h per MW", "what one more MW of requirement costs; empty if none can be held", nan),
 )
-ROWS = "reserves requirement"  # the pools' block among a program's rows
 
 
 def pool_of(generators: Rows) -> Indices:

@@ -7,6 +7,7 @@ import numpy as np
 from oefcore.arrays import Array
 from oefcore.errors import listing
 from oefcore.options import Options
+from oefcore.results.commitment import commitment_remarks
 from oefcore.results.residuals import dc_line_losses
 from oefcore.results.tables import Columns
 from oefcore.results.wording import after_number, during, number, places
@@ -35,6 +36,7 @@ def remarks_on(system: System, tables: Columns, options: Options, mismatch: floa
     remarks = [*_trips(system), *_gas_remarks(system, tables, options), *_unserved(system, tables)]
     if mismatch is not None:
         remarks += _power_remarks(system, tables)
+        remarks += commitment_remarks(system, tables)
         if mismatch > _LARGE_MISMATCH_MVA and options.network != "dc":
             remarks.append(
                 f'this dispatch misses the AC equations by {mismatch:.3g} MVA; network="ac" gives one that meets them'

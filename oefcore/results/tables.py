@@ -14,6 +14,7 @@ from oefcore.elements.pipes import initial_line_pack, weymouth_constants
 from oefcore.formulations.gas.equations import cost_of
 from oefcore.formulations.grid.point import branch_flows, branch_loading, fitted_angles, series_angles
 from oefcore.results.columns import ELEMENT_TABLES
+from oefcore.results.commitment import fill_commitment, start_costs
 from oefcore.results.outcome import GridOutcome, MarketOutcome, Outcome
 from oefcore.subproblems.prices import LimitPrices
 from oefcore.tables.system import Rows, System
@@ -34,6 +35,8 @@ def columns_of(system: System, outcome: Outcome, exact_angles: bool) -> Columns:
         _fill_elements(tables, system, offer, supply, "supply")
         _fill_trades(tables, system, outcome.markets)
     _fill_levels_out_of_service(tables, system)
+    if outcome.power:
+        fill_commitment(tables, system, outcome.power)
     return tables
 
 
@@ -201,6 +204,7 @@ def costs_by_period(system: System, outcome: Outcome, tables: Columns, pricing: 
         "extra_well_cost": extra,
         "non_fuel_cost": non_fuel,
         "unserved_cost": unserved_power + (0.0 if pays_market else unserved_gas),
+        **start_costs(system, outcome.power),
     }
 
 

@@ -53,6 +53,16 @@ def bus_prices(face: DualFace, grid: Grid, v: PowerColumns, injections: Floats) 
     return np.where(np.isfinite(prices), prices, np.nan)
 
 
+def reserve_prices(face: DualFace, grid: Grid, v: PowerColumns) -> Floats:
+    """Per MW and hour, by row of reserves. A pool whose row was left out as far from binding has a price of 0."""
+    system = grid.buses.system
+    (block,) = (block for block in grid.injections.constraints if block.table == "reserves")
+    rows, pools = v.rows[f"{block.table} {block.name}"]
+    prices = np.zeros(len(system.reserves))
+    prices[pools] = np.maximum(marginal_costs(face, rows), 0.0) * block.rate[pools]
+    return np.where(np.isfinite(prices), prices, np.nan) / system.timeline.weighted_hours[system.period_of("reserves")]
+
+
 def limit_prices(face: DualFace, stakes: Iterable[Stake], money: float = 1.0) -> list[LimitPrices]:
     """The limits that bind, and the least that easing each one alone saves."""
     entries: dict[tuple[str, str], list[tuple[Indices, Indices, Floats]]] = {}

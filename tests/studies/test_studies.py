@@ -56,6 +56,8 @@ def test_coupling_in_peoples_units(settings, units, rate):
         "heat_rate": approx(rate),
         "non_fuel_cost": 3,
         "in_service": True,
+        "no_load_burn": 0,
+        "start_burn": 0,
     }
 
 

@@ -8,8 +8,11 @@ import numpy as np
 from oefcore.arrays import Flags, Floats
 from oefcore.elements.commitment.fleet import Fleet, is_less
 from oefcore.elements.commitment.state import RELAXED
+from oefcore.elements.kind import Past
 from oefcore.tables.system import System
 from oefcore.tables.table import Table
+
+_WHOLE = 1e-6
 
 
 class Course(NamedTuple):
@@ -49,6 +52,19 @@ def with_schedule(system: System, on: Flags) -> System:
     for whole, committable in columns.values():
         whole[fleet.rows] = committable
     return with_columns(system, "generators", **{name: whole for name, (whole, _) in columns.items()})
+
+
+def hours_in_last_state(past: Past) -> Floats:
+    """By generator: the `hours_initial` that follows these periods. A unit that is partly on starts free."""
+    initial = past.table["hours_initial"]
+    states = past.outputs["on"] > 0.5
+    on = np.where(np.isnan(initial), states[0], initial >= 0)
+    age = np.where(np.isnan(initial), np.inf, np.abs(initial))
+    for state, hours in zip(states, past.hours, strict=True):
+        age = np.where(state == on, age, 0.0) + hours
+        on = state
+    is_whole = np.abs(past.outputs["on"][-1] - on) < _WHOLE
+    return np.where(is_whole, np.where(on, age, -age), np.nan)
 
 
 def with_relaxed_commitment(system: System) -> System:

@@ -214,23 +214,32 @@ def reactive_limits(units: OpenUnits) -> None:
 
 
 def ramps(units: OpenUnits) -> None:
-    """Between two periods on. In a start or a stop the same row states that limit instead."""
+    """Between two periods on. In a start or a stop the same row states that limit instead.
+
+    The period before a stop leaves less room to rise, and the one after a start less room to fall (Pan and Guan).
+    """
     fleet = units.fleet
     p_min, p_max = fleet.p_min, fleet.p_max
     p_before = fleet.earlier(units.p, 1, NONE)
     least_before = fleet.earlier(p_min, 1, 0.0)
     most_before = fleet.earlier(p_max, 1, 0.0)
     follows = fleet.served >= 1
+    last_level = np.minimum(fleet.stop_limit, p_max)
 
     rise = np.minimum(fleet.ramp_up * fleet.hours, p_max - least_before)
     first = np.minimum(fleet.start_limit, p_max)
     allowed: Terms = [(units.on, rise), (units.start, first - rise), (units.stop, -least_before)]
+    is_held = fleet.held_on_by_start(1)
+    before_stop = np.minimum(last_level - least_before - rise, 0.0)
+    allowed.append((fleet.later(units.stop, 1, NONE), np.where(fleet.later(is_held, 1, False), before_stop, 0.0)))
     moved: Terms = [(units.p, -1.0), (units.reserve, -1.0)]
     units.rows("ramp_up while on", follows & (rise < p_max - least_before), [*allowed, *moved, (p_before, 1.0)])
 
     fall = np.minimum(fleet.ramp_down * fleet.hours, most_before - p_min)
-    last = fleet.earlier(np.minimum(fleet.stop_limit, p_max), 1, 0.0)
+    last = fleet.earlier(last_level, 1, 0.0)
     allowed = [(units.on, fall), (units.start, -p_min - fall), (units.stop, last)]
+    after_start = np.minimum(fleet.earlier(first, 1, 0.0) - p_min - fall, 0.0)
+    allowed.append((fleet.earlier(units.start, 1, NONE), np.where(is_held, after_start, 0.0)))
     units.rows(
         "ramp_down while on", follows & (fall < most_before - p_min), [*allowed, (units.p, 1.0), (p_before, -1.0)]
     )

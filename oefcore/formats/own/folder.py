@@ -160,7 +160,7 @@ def _assemble(draft: Draft, sheets: dict[str, Sheet | None], options: dict[str, 
         _add_power_file(
             draft,
             folder / user_path(options["power"]),
-            [name for name in POWER_TABLES if name in sheets and name != "batteries"],
+            [name for name in POWER_TABLES if name in sheets and name not in ("batteries", "reserves")],
         )
     elif has_power:
         needed += ["buses", "generators", "branches"]

@@ -44,7 +44,7 @@ def free_gas_dispatch(
 def explain_power(
     system: System, grid: Grid, network: NetworkModel, solver: Solver, net: GasNetwork | None, exact: bool
 ) -> str:
-    elastic, own = _with_elastic_buses(grid), len(grid.injections.cost)
+    elastic, own = with_elastic_buses(grid), len(grid.injections.cost)
     dispatch, net = free_gas_dispatch(elastic, network, solver, net, exact)
     if not dispatch:
         return _explain_branches(system, elastic, network, solver) if net is None else ""
@@ -101,7 +101,7 @@ def _explain_branches(system: System, elastic: Grid, network: NetworkModel, solv
     return f"power system: whatever is generated, {conflict}{charging}"
 
 
-def _with_elastic_buses(grid: Grid) -> Grid:
+def with_elastic_buses(grid: Grid) -> Grid:
     """The grid with free generation, and four priced injections at each bus: ±P and ±Q."""
     offer, n = grid.injections, grid.bus_count
     own, bus = len(offer.cost), np.tile(np.arange(n), 2)
@@ -137,6 +137,7 @@ def _with_elastic_buses(grid: Grid) -> Grid:
             for block in offer.constraints
         ),
         exclusive=offer.exclusive[:0],
+        exclusive_reach=offer.exclusive_reach[:0],
         curve=offer.curve[:0],
         slope=offer.slope[:0],
         intercept=offer.intercept[:0],

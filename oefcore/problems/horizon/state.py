@@ -72,7 +72,11 @@ def as_a_cycle(horizon: System) -> Changes:
     """What makes a cycle of the horizon's last periods, with nothing that belongs to its start or to all of it."""
     generators = np.full(horizon.count("generators"), np.nan)
     changes: Changes = {
-        "generators": {"p_initial": generators, "energy_max": np.full_like(generators, np.inf)},
+        "generators": {
+            "p_initial": generators,
+            "hours_initial": generators,
+            "energy_max": np.full_like(generators, np.inf),
+        },
         "pipes": {"line_pack_initial": np.full(horizon.count("pipes"), np.nan)},
     }
     for name, store in stores_of(horizon).items():
