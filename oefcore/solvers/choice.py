@@ -28,6 +28,7 @@ class Solver:
 
     def __post_init__(self) -> None:
         self.remarks: list[str] = []
+        self.ran_highs = False
         self._ran: set[str] = set()
         if self.name == "mosek" and (problem := licence.problem(self.clock)):
             raise _no_mosek(problem)
@@ -41,6 +42,10 @@ class Solver:
     @property
     def label(self) -> str:
         """What ran. SCIP always has Clarabel for its continuous solves."""
+        return f"highs+{self._conic_label}" if self.ran_highs else self._conic_label
+
+    @property
+    def _conic_label(self) -> str:
         if self.name == "mosek":
             return self.name
         others = "scip" if "scip" in self._ran or (self.needs_integers and "mosek" not in self._ran) else "clarabel"

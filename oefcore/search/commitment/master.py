@@ -1,0 +1,237 @@
+"""The mixed-integer linear master. It never costs more than the true system at the same schedule.
+
+It is an outer approximation in the manner of Duran and Grossmann. HiGHS takes no cones and adds no rows while it
+branches, so cuts are found on relaxations and at fixed schedules, and the integer solve is then repeated.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from oefcore.arrays import Flags, Floats, Indices, typical
+from oefcore.conic.program import HEAD, TAIL, ZERO, Solution, Status
+from oefcore.formulations.coupling import GasSide
+from oefcore.formulations.grid.data import Grid
+from oefcore.formulations.grid.models import NetworkModel
+from oefcore.search.commitment import settings
+from oefcore.search.commitment.cuts import Separator, tidied
+from oefcore.search.commitment.grid_cuts import GridCuts
+from oefcore.search.commitment.program import whole_program
+from oefcore.search.commitment.shift_factors import ShiftFactors
+from oefcore.search.commitment.tangents import ConeTangents
+from oefcore.solvers.backends.highs import Effort, LinearProgram, Rows, stacked
+from oefcore.solvers.choice import Solver
+from oefcore.subproblems.dispatch import AT_ONCE
+from oefcore.subproblems.lazy_rows.protocol import LazyRows
+
+
+class Box:
+    """Bounds on some of the integer variables, over those of the program."""
+
+    def __init__(self, columns: Indices | None = None, values: Floats | None = None) -> None:
+        self.columns = np.empty(0, int) if columns is None else columns
+        self.values = np.empty(0) if values is None else values
+
+    def fixing(self, columns: Indices, values: Floats) -> "Box":
+        return Box(np.append(self.columns, columns), np.append(self.values, values))
+
+
+class ScheduleMaster:
+    """Points and objectives are over the columns of `whole`, of which HiGHS sees all but the grid's own."""
+
+    def __init__(
+        self, grid: Grid, network: NetworkModel, gas_side: GasSide, lazy: Sequence[LazyRows], solver: Solver, gap: float
+    ) -> None:
+        self.grid = grid
+        self.solver = solver
+        solver.ran_highs = True
+        self.gap = gap
+        self.lazy = tuple(lazy)
+        self.nodes = 0
+        self.revision = 0  # counts the changes of its rows and decisions
+        self._network = network
+        self._gas_side = gas_side
+        self._cuts: list[Rows] = []  # that hold whatever the lazy rows are, over the lasting columns
+        self._assemble()
+        self.cost = self.whole.program.cost[: self.whole.lasting]
+        self.constant = self.whole.program.constant
+        self.decisions = self.whole.on  # the variables that make a schedule
+        self.set_objective(self.cost, self.constant)
+
+    def set_objective(self, cost: Floats, constant: float) -> None:
+        """`cost` is over the lasting columns."""
+        self.cost = cost
+        self.constant = constant
+        self._linear.set_objective(np.append(cost, self.whole.program.cost[len(cost) :])[self._seen], constant)
+
+    def tolerance(self, objective: float) -> float:
+        return self.gap * abs(objective)
+
+    def relax(self, box: Box, rounds: int = settings.MOST_ROUNDS, seconds: float = np.inf) -> Solution:
+        """The continuous optimum within the box, with cuts until it keeps the rows left out or no longer rises."""
+        end = self.solver.clock.seconds + seconds
+        values: list[float] = []
+        while True:
+            self.solver.clock.checkpoint()
+            solution = self._widened(self._linear.solve(*self._bounds(box), end - self.solver.clock.seconds))
+            if solution.status is Status.STOPPED:
+                self.solver.clock.checkpoint()
+            if not solution.usable:
+                return solution
+            values.append(solution.objective)
+            if not self._separate(solution.x, exact_only=len(values) > rounds or self._has_stalled(values)):
+                return solution
+
+    def branch(self, box: Box, start: Solution | None, effort: Effort) -> Solution:
+        """The integer optimum within the box, under the cuts so far."""
+        integer = self.whole.program.integer.copy()
+        integer[self.decisions] = True
+        point = start.x[self._seen] if start and len(start.x) == len(integer) else None
+        solution = self._linear.solve_integer(*self._bounds(box), integer[self._seen], point, effort)
+        self.nodes += solution.iterations
+        return self._widened(solution)
+
+    def schedule_of(self, x: Floats) -> Box:
+        return Box(self.decisions, np.round(x[self.decisions]))
+
+    def exclude(self, schedule: Box) -> None:
+        """At least one decision differs from now on."""
+        weights = 1 - 2 * schedule.values
+        entries = weights, (np.zeros(len(weights), int), schedule.columns)
+        row = sparse.csr_array(entries, shape=(1, len(self.whole.program.cost)))
+        self._add(Rows.not_negative(row, np.array([schedule.values.sum() - 1])))
+
+    def settle_ways(self, x: Floats) -> bool:
+        """Where both of an exclusive pair run, its way becomes a decision. Returns whether any did."""
+        ways = self.whole.ways
+        at_once = x[self.whole.power.exclusive[ways.pairs]].min(axis=1) > AT_ONCE
+        new = np.setdiff1d(ways.columns[at_once], self.decisions)
+        self.decisions = np.append(self.decisions, new)
+        self.revision += len(new)
+        return bool(len(new))
+
+    def foresee_limits(self, x: Floats) -> None:
+        """Before branching, take in the branch limits that nearby schedules would break."""
+        if self._shift_factors:
+            self._add(self._shift_factors.nearly_binding(x))
+
+    def _has_stalled(self, values: list[float]) -> bool:
+        if len(values) <= settings.STALLED_ROUNDS or self._grid_is_short:
+            return False
+        return values[-1] - values[-1 - settings.STALLED_ROUNDS] < settings.STALLED_GAIN * self.tolerance(values[-1])
+
+    def _separate(self, x: Floats, exact_only: bool) -> bool:
+        """Cut the point off if it is no true one. Returns whether the master has changed."""
+        changed = False
+        for separator in self._separators:
+            if separator.is_exact or not exact_only:
+                added = self._add(separator.cuts(x))
+                changed |= added
+                if isinstance(separator, GridCuts):
+                    self._grid_is_short = added
+        if changed and (self._shift_factors or not exact_only):
+            return True
+        reviewed = [kind.filter(kind.find(self.whole.power, x)) for kind in self.lazy]
+        if not any(broken for _, broken in reviewed):
+            return changed
+        self.lazy = tuple(kind for kind, _ in reviewed)
+        self.revision += 1
+        self._assemble()
+        self.set_objective(self.cost, self.constant)
+        return True
+
+    def _add(self, cuts: Rows) -> bool:
+        if not len(cuts.lower):
+            return False
+        self.revision += 1
+        program, lasting = self.whole.program, self.whole.lasting
+        cuts = tidied(cuts, program.lower, program.upper)
+        self._linear.add_rows(cuts._replace(matrix=cuts.matrix[:, self._seen]))
+        if self.lazy:
+            kept = cuts.taken(np.diff(cuts.matrix[:, lasting:].indptr) == 0)
+            self._cuts.append(kept._replace(matrix=kept.matrix[:, :lasting]))
+        return True
+
+    def _assemble(self) -> None:
+        """With the lazy rows found so far, and the cuts that outlast a change of those."""
+        self.whole = whole = whole_program(self.grid, self._network, self._gas_side, self.lazy)
+        program = whole.program
+        self._shift_factors: ShiftFactors | None = None
+        self._separators: list[Separator] = []
+        self._grid_is_short = False
+        rows, columns = self._leave_out_the_grid()
+        self._seen = np.flatnonzero(~columns)
+
+        in_cone = np.isin(program.kinds, (HEAD, TAIL))
+        cones = ConeTangents(program, np.flatnonzero(in_cone & ~rows))
+        self._separators += [cones, whole.squares]
+        parts = [self._rows_at(~in_cone & ~rows), cones.first_cuts()]
+        parts.append(whole.squares.first_cuts(program.lower, program.upper))
+        if self._shift_factors:
+            parts.append(tidied(self._shift_factors.first_cuts(), program.lower, program.upper))
+        for cuts in self._cuts:
+            own = cuts.matrix
+            shape = len(cuts.lower), len(columns)
+            parts.append(cuts._replace(matrix=sparse.csr_array((own.data, own.indices, own.indptr), shape=shape)))
+        first = stacked(parts)
+        first = first._replace(matrix=first.matrix[:, self._seen])
+        scale = typical(program.cost) / settings.TYPICAL_COST
+        self._linear = LinearProgram(first, *self._bounds(Box()), scale, self.solver.clock)
+
+    def _leave_out_the_grid(self) -> tuple[Flags, Flags]:
+        """Make the separator that stands in for it. Returns the rows and columns that HiGHS is then spared."""
+        whole, v = self.whole, self.whole.power
+        program = whole.program
+        columns = np.zeros(len(program.cost), bool)
+        columns[whole.reactive(self.grid)] = True
+        periods = v.periods_in(program)
+        if v.has_voltages:
+            columns[np.concatenate([v.u, v.theta, v.p, v.q, v.loss])] = True
+            rows = whole.rows_with(columns)
+            rows[whole.laws] = True
+            balances = np.append(v.p_balance, v.q_balance)
+            self._separators.append(GridCuts(program, rows, columns, balances, periods, self.solver))
+            return rows, columns
+
+        reactive_rows = whole.rows_with(columns)
+        state = np.append(v.theta[~self.grid.is_reference], v.p)
+        if not len(state):
+            return reactive_rows, columns
+        laws = np.zeros(len(program.offset), bool)
+        laws[whole.laws] = True
+        laws[v.p_balance[self.grid.is_reference]] = False
+        is_state = np.isin(np.arange(len(columns)), state)
+        limits = whole.rows_with(is_state) & ~laws
+        try:
+            self._shift_factors = ShiftFactors(
+                self._rows_at(laws), self._rows_at(limits), state, program.lower, program.upper, periods[0]
+            )
+        except RuntimeError:  # such as a loop without reactance; the grid then stays in the master
+            return reactive_rows, columns
+        self._separators.append(self._shift_factors)
+        return reactive_rows | laws | limits, columns | is_state
+
+    def _rows_at(self, chosen: Flags) -> Rows:
+        program = self.whole.program
+        matrix = program.matrix[chosen]
+        matrix.eliminate_zeros()
+        lower = -program.offset[chosen]
+        return Rows(matrix, lower, np.where(program.kinds[chosen] == ZERO, lower, np.inf))
+
+    def _bounds(self, box: Box) -> tuple[Floats, Floats]:
+        program = self.whole.program.with_bounds(box.columns, box.values, box.values)
+        return program.lower[self._seen], program.upper[self._seen]
+
+    def _widened(self, solution: Solution) -> Solution:
+        """Over all the columns. The grid's own are 0 until a separator fills them in."""
+
+        def whole(values: Floats) -> Floats:
+            if not len(values):
+                return values
+            spread = np.zeros(len(self.whole.program.cost))
+            spread[self._seen] = values
+            return spread
+
+        return replace(solution, x=whole(solution.x), reduced_cost=whole(solution.reduced_cost))
