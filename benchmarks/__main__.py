@@ -10,10 +10,14 @@ from benchmarks.exact import ac, exact
 from benchmarks.kernels import numba
 from benchmarks.paper import paper
 from benchmarks.pglib import pglib
+from benchmarks.public import public
 from benchmarks.report import Report
 
 _USUAL = (speed.build, speed.solve, speed.congested, speed.misocp, exact, speed.startup, numba)
-SUITES = {suite.__name__: suite for suite in (*_USUAL, ac, days, largeday, speed.variants, speed.tenfold, pglib, paper)}
+SUITES = {
+    suite.__name__: suite
+    for suite in (*_USUAL, ac, days, largeday, speed.variants, speed.tenfold, pglib, public, paper)
+}
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -24,12 +28,14 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("suites", nargs="*", metavar="SUITE", help="default: build to numba; all runs every one")
     parser.add_argument("--repeats", type=int, default=3, help="the median is reported (default: 3)")
     parser.add_argument("--out", type=Path, default=Path("out/benchmarks"), help="default: out/benchmarks")
+    parser.add_argument("--seed", type=int, default=0, help="of the public suite's pairings (default: 0)")
+    parser.add_argument("--only", nargs="+", default=["*"], metavar="NAME", help="its systems, such as '*_day'")
     arguments = parser.parse_args(argv)
     names = list(SUITES) if arguments.suites == ["all"] else arguments.suites or [suite.__name__ for suite in _USUAL]
     if arguments.repeats < 1 or not SUITES.keys() >= set(names):
         parser.error(f"the suites are {', '.join(SUITES)}, and --repeats must be 1 or more")
     arguments.out.mkdir(parents=True, exist_ok=True)
-    report = Report(arguments.out, arguments.repeats)
+    report = Report(arguments.out, arguments.repeats, arguments.seed, arguments.only)
     for name in names:
         SUITES[name](report)
     return report.finish()

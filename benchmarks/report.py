@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -13,8 +14,11 @@ _FIRST_COLUMNS = ("name", "read", "assemble", "write", "solve", "recover", "tota
 
 
 class Report:
-    def __init__(self, folder: Path, repeats: int) -> None:
-        self.folder, self.repeats = folder, repeats
+    def __init__(self, folder: Path, repeats: int, seed: int = 0, only: Sequence[str] = ("*",)) -> None:
+        self.folder = folder
+        self.repeats = repeats
+        self.seed = seed
+        self.only = only  # patterns of the systems' names
         self.tables: dict[str, list[Row]] = {}
         self.targets: list[Row] = []
         self.disagreements: list[str] = []
