@@ -22,6 +22,7 @@ nav:
   - Understanding:
       - model.md
       - time.md
+      - security.md
       - method.md
       - experiments.md
       - performance.md

@@ -17,10 +17,11 @@ from oefcore.errors import CaseError, Fault
 from oefcore.formats.own.writer import staged_file
 from oefcore.formats.text import user_path
 from oefcore.formulations.gas.equations import add_gas
-from oefcore.options import Gas, Method, Network, Options, Pricing, SolverName
+from oefcore.options import Gas, Method, Network, Options, Pricing, Secure, SolverName
 from oefcore.problems.call import solve_with
 from oefcore.problems.job import Job
 from oefcore.problems.least_cost import directed_network
+from oefcore.problems.secure import monitor_all_outages
 from oefcore.results.folder import check_result_folder
 from oefcore.results.result import Result
 from oefcore.search.bilevel.misocp import single_level
@@ -48,6 +49,7 @@ def solve(
     line_pack: bool = True,
     window: int | None = None,
     overlap: int = 0,
+    secure: Secure = "listed",
     out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Result:
@@ -73,6 +75,8 @@ def solve(
         line_pack: False holds each period's gas flow steady.
         window: Solve this many periods at a time, rolling over the horizon.
         overlap: Periods at the end of a window that only look ahead, and are solved again in the next.
+        secure: The outages that the dispatch must survive. `listed`: the case's `contingencies`, if it has any.
+            `branches`: the loss of each branch. `gas`: of each pipe, compressor and well. `all`: both. Or `none`.
         out: Save the result in this folder. Windows are saved there as they end, and the same call resumes.
         progress: Shown on a terminal, unless True or False forces it.
     """
@@ -90,6 +94,7 @@ def solve(
         line_pack,
         window,
         overlap,
+        secure=secure,
     )
     folder = None if out is None else user_path(out)
     if folder:
@@ -125,7 +130,13 @@ def clear_gas_market(
         line_pack: False holds each period's gas flow steady.
     """
     options = Options(
-        solver=solver, gas=gas, gap=gap, time_limit=time_limit, total_time_limit=total_time_limit, line_pack=line_pack
+        solver=solver,
+        gas=gas,
+        gap=gap,
+        time_limit=time_limit,
+        total_time_limit=total_time_limit,
+        line_pack=line_pack,
+        secure="none",
     )
     if not len(require_case(case).gas_nodes):
         raise CaseError(f"{case.name} has no gas network to clear")
@@ -197,6 +208,7 @@ def build(
     method: Method = "branch",
     resolution: int = 10,
     line_pack: bool = True,
+    secure: Secure = "listed",
 ) -> Program:
     """One unsolved cone program for all periods, with two-way arcs directed as in a joint DC dispatch.
 
@@ -207,8 +219,10 @@ def build(
         method: Under market pricing, `branch` gives the root relaxation, and `misocp` the paper's integer program.
         resolution: Binaries for each unit in that program.
         line_pack: False holds each period's gas flow steady.
+        secure: The outages to survive, as in `solve`. Where their rows are too many, it warns and writes only those
+            that a joint dispatch needs.
     """
-    options = Options(network, pricing, method, resolution=resolution, line_pack=line_pack)
+    options = Options(network, pricing, method, resolution=resolution, line_pack=line_pack, secure=secure)
     if network == "ac":
         raise CaseError('network="ac" is a sequence of programs, not one cone program; its bound is network="relaxed"')
     system, clock = system_of(case) if line_pack else without_line_pack(system_of(case)), Clock(options.time_limit)
@@ -218,9 +232,8 @@ def build(
         builder = Builder()
         add_gas(builder, net, net.source_money)
         return Program(builder.finish())
+    monitor_all_outages(job, joint_side(net))
     if pricing == "joint":
         return Program(job.dispatcher.assemble(joint_side(net))[0].finish())
     markets = [market for market in net.markets() if len(market.units.row)]
-    return Program(
-        single_level(job.grid, job.dispatcher.network, markets, resolution if method == "misocp" else None).program
-    )
+    return Program(single_level(job.dispatcher, markets, resolution if method == "misocp" else None).program)

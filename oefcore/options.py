@@ -9,6 +9,7 @@ from oefcore.errors import CaseError, Fault
 Network = Literal["soc", "dc", "relaxed", "ac"]
 Pricing = Literal["market", "joint"]
 Gas = Literal["conic", "exact"]
+Secure = Literal["listed", "none", "branches", "gas", "all"]
 Method = Literal["branch", "misocp"]
 SolverName = Literal["auto", "mosek", "clarabel", "scip"]
 FINEST_RESOLUTION = 24  # beyond this a piece is thinner than the solvers' tolerances
@@ -49,6 +50,11 @@ class Options:
     line_pack: bool = _option(True, "let pipes store gas from one period to the next")
     window: int | None = _option(None, "solve this many periods at a time, rolling over the horizon", int)
     overlap: int = _option(0, "periods at the end of a window that only look ahead, and are solved again in the next")
+    secure: Secure = _option(
+        "listed",
+        "the outages to survive: listed: the case's contingencies, if it has any; branches: each branch; "
+        "gas: each pipe, compressor and well; all: both",
+    )
 
     def __post_init__(self) -> None:
         def whole(value: Any, least: int, most: float = float("inf")) -> bool:

@@ -47,6 +47,7 @@ class Case:
     price_cap: float
     unserved_power_price: float | None
     unserved_gas_price: float | None
+    overload_price: float | None
     sound_speed: float | None
     kg_per_gas_unit: float | None
     emission_cap: float | None

@@ -4,7 +4,7 @@ import numpy as np
 
 from oefcore.arrays import Flags, Floats, Indices
 from oefcore.case.case import Case
-from oefcore.drawing.scene import LIMIT_COLOUR, SHED_COLOUR, Look, Mark, Readings, Scene
+from oefcore.drawing.scene import LIMIT_COLOUR, OUTAGE_COLOUR, SHED_COLOUR, Look, Mark, Readings, Scene
 from oefcore.results.result import Result
 
 _NEAR = 1e-5  # relative; closer than this to a limit is on it, and a flow of less is none
@@ -21,6 +21,7 @@ _STATES: dict[str, dict[str, str]] = {
     "reversed": {"colour": "#7b3fbf"},
     "that throttles": {"colour": "#ff9900"},
     "at its limit": {"colour": LIMIT_COLOUR},
+    "whose loss binds": {"colour": OUTAGE_COLOUR},
     "out of service": {"colour": "#000000", "dash": "dotted"},
 }
 _LOOKS = [
@@ -95,6 +96,7 @@ def _states(read: Readings, table: str, flow: Floats, at_max: Flags, at_min: Fla
         "reversed": flow < 0,
         "that throttles": throttles,
         "at its limit": at_limit & (flow != 0),
+        "whose loss binds": read.loss_binds(table),
         "out of service": ~read.in_service(table),
     }
     states = np.zeros(flow.shape, int)
@@ -114,6 +116,7 @@ def _plant_marks(read: Readings) -> list[Mark]:
     return [
         Mark("well", "square", "#000000", (-0.75, 0.75), at_nodes("wells", ~full)),
         Mark("well at its limit", "square", LIMIT_COLOUR, (-0.75, 0.75), at_nodes("wells", full)),
+        Mark("well whose loss binds", "ring", OUTAGE_COLOUR, (0, 0), at_nodes("wells", read.loss_binds("wells"))),
         Mark("gas-fired unit", "diamond", "#ff7f0e", (0.75, 0.75), at_nodes("gas_units", read.in_service("gas_units"))),
         Mark("store", "hexagon", "#2ca02c", (-0.75, -0.75), at_nodes("gas_stores", read.in_service("gas_stores"))),
     ]

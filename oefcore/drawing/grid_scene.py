@@ -4,7 +4,7 @@ import numpy as np
 
 from oefcore.arrays import Indices
 from oefcore.case.case import Case
-from oefcore.drawing.scene import LIMIT_COLOUR, SHED_COLOUR, Look, Mark, Readings, Scene
+from oefcore.drawing.scene import LIMIT_COLOUR, OUTAGE_COLOUR, SHED_COLOUR, Look, Mark, Readings, Scene
 from oefcore.results.result import Result
 
 _LOADING_STEPS = (0.7, 0.9, 0.999)  # between the first four looks
@@ -15,8 +15,10 @@ _LOOKS = [
     Look("at a limit", LIMIT_COLOUR, 3.2),
     Look("DC line", "#7b3fbf", 1.5, "dashed"),
     Look("out of service", "#000000", 1.0, "dotted"),
+    Look("at its limit after an outage", LIMIT_COLOUR, 3.2, "dashed"),
+    Look("its loss binds", OUTAGE_COLOUR, 3.2),
 ]
-_AT_LIMIT, _DC_LINE, _OUT = range(3, 6)
+_AT_LIMIT, _DC_LINE, _OUT, _AT_LIMIT_AFTER, _LOSS_BINDS = range(3, 8)
 _ARCS = ("branches", "dc_lines")
 
 
@@ -26,6 +28,10 @@ def grid_scene(case: Case, result: Result, periods: Indices) -> Scene:
     loading = read.found("branches", "loading")
     branch_look = np.searchsorted(_LOADING_STEPS, np.nan_to_num(loading), "right")
     branch_look[read.binding("branches", "rating", "angle_min", "angle_max")] = _AT_LIMIT
+    if "loading_after" in result.branches.columns:
+        limited_after = read.found("branches", "loading_after") >= _LOADING_STEPS[-1]
+        branch_look[limited_after & (np.nan_to_num(loading) < _LOADING_STEPS[-1])] = _AT_LIMIT_AFTER
+        branch_look[read.loss_binds("branches")] = _LOSS_BINDS
     lines = read.in_service("dc_lines").shape
     is_out = ~np.hstack([read.in_service(name) for name in _ARCS])
     unserved = read.unserved("buses", "p_demand")

@@ -10,11 +10,14 @@ from oefcore.case.case import Case, system_of
 from oefcore.drawing.figures import require_answer
 from oefcore.drawing.layout import places_of
 from oefcore.errors import CaseError, listing
+from oefcore.results.columns import ELEMENT_TABLES
 from oefcore.results.result import Result
 from oefcore.results.wording import number
+from oefcore.search.security.outages import outages_of
 from oefcore.tables.ids import positions
 
 LIMIT_COLOUR = "#d62728"
+OUTAGE_COLOUR = "#0066ff"
 SHED_COLOUR = "#e7298a"
 SCARCE_COLOUR = "#fbb4d9"
 _LEAST_SHED = 1e-6  # of the total demand; less is the solver's rounding
@@ -142,6 +145,22 @@ class Readings:
             flags[periods, positions(getattr(self.case, table).id, limits.id[rows])] = True
         return flags[self.periods]
 
+    def loss_binds(self, table: str) -> Flags:
+        """Whether the element is lost in an outage that binds or overloads."""
+        rows = self.result.contingencies
+        outages = outages_of(self.system, self.result.secure)
+        flags = np.zeros((len(self.system.hours), self.system.count(table)), bool)
+        if len(rows):
+            outage = positions(outages.ids, rows.id)
+            kept = (rows.status != "skipped") & (outage >= 0)
+            period = positions(self.result.periods["period"], rows["period"][kept]) if "period" in rows.columns else 0
+            binds = np.zeros((len(flags), len(outages)), bool)
+            binds[period, outage[kept]] = True
+            of_member, element = outages.members_in(table)
+            periods, members = np.nonzero(binds[:, of_member])
+            flags[periods, element[members]] = True
+        return flags[self.periods]
+
     def unserved(self, table: str, demand: str) -> Floats:
         least = _LEAST_SHED * np.abs(self.stated(table, demand)).sum(axis=1, keepdims=True)
         amounts = self.found(table, "unserved")
@@ -162,9 +181,10 @@ def require_same_elements(case: Case, result: Result, table: str) -> None:
             f"the result has {len(result.periods)} periods and the case {len(case.periods)}: "
             "give the whole result of this case"
         )
-    for name, layout in system.layouts.items():
-        found = getattr(result, name, None)
-        if found is None or (not len(found) and name not in _ARCS_OF[table]):
+    for name in ELEMENT_TABLES:
+        layout = system.layouts[name]
+        found = getattr(result, name)
+        if not len(found) and name not in _ARCS_OF[table]:
             continue
         if not np.array_equal(system.tables[name][layout.key].astype(str), found[layout.key].astype(str)):
             raise CaseError(f"the result's {name.replace('_', ' ')} are not those of the case")

@@ -41,6 +41,9 @@ END_FLOWS = tuple(
 OUTPUTS = (
     *END_FLOWS,
     Output("loading", "", "the larger apparent power over `rating`; 0 without one", added_later=True),
+    Output("loading_after", "", "its largest active flow after an outage, over `rating_emergency`", format=3),
+    Output("worst_outage", "", "the outage that causes it; empty if none raises its flow", format=3),
+    Output("overload", "MW", "by which that flow passes `rating_emergency`", format=3),
 )
 TOTAL_OVERLOAD = "branches", "total overload"  # the table and name of that variable
 

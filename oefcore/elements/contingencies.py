@@ -1,4 +1,4 @@
-"""The outages that a dispatch must survive. What each means for it is in the package `security`."""
+"""The outages that a dispatch must survive. What each means for it is in search/security."""
 
 from dataclasses import replace
 

@@ -12,6 +12,7 @@ from oefcore.elements.offer import Injections
 from oefcore.elements.pipes import weymouth_constants
 from oefcore.formulations.gas.equations import DROP_SIZE, GasColumns
 from oefcore.formulations.gas.network import GasNetwork
+from oefcore.formulations.grid.after_outages import AFTER_OUTAGES, Watched
 from oefcore.formulations.grid.columns import PowerColumns
 from oefcore.formulations.grid.data import Grid
 from oefcore.formulations.grid.equations import cut_limits, lifted_cuts
@@ -79,6 +80,17 @@ def power_stakes(program: ConeProgram, grid: Grid, v: PowerColumns, x: Floats) -
         yield Stake("branches", column, branches.index[of], rows, slope * _DEGREE)
     if "upper product cut" in v.rows:
         yield from _cut_stakes(grid, v, x)
+    if AFTER_OUTAGES in v.rows:
+        yield from _emergency_stakes(grid, v)
+
+
+def _emergency_stakes(grid: Grid, v: PowerColumns) -> Iterator[Stake]:
+    """Where a branch has no emergency rating of its own, these rows rest on its rating."""
+    rows, keys = v.rows[AFTER_OUTAGES]
+    branches = grid.branches[Watched.of(grid, keys).branch]
+    stated = ~np.isnan(branches.rating_emergency)
+    for column, own in (("rating_emergency", stated), ("rating", ~stated)):
+        yield Stake("branches", column, branches.index[own], rows[own], 1 / grid.base)
 
 
 def _cut_stakes(grid: Grid, v: PowerColumns, x: Floats) -> Iterator[Stake]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from oefcore.arrays import Floats
 from oefcore.case.case import Case, system_of
 from oefcore.case.spans import without_line_pack
-from oefcore.clock import Clock
+from oefcore.clock import Clock, StoppedError
 from oefcore.options import Options
 from oefcore.problems.memory import met_shortage
 from oefcore.problems.progress import search_progress
@@ -30,6 +30,8 @@ def solve_with(
         log = SearchLog(clock, listener)
         try:
             figures = solve_horizon(case, system, options, solver, log, burn, out)
+        except StoppedError:
+            figures = Figures("failed", [f"{clock.reason} before there was a checked answer"], -inf)
         except MemoryError:
             figures = Figures("failed", [met_shortage(system, options)], -inf)
         if log.history:

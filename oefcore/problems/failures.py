@@ -8,6 +8,7 @@ from oefcore.errors import listing
 from oefcore.formulations.coupling import coupled
 from oefcore.formulations.gas.flow_hull import FlowHull
 from oefcore.formulations.grid.models import RELAXED_WITH_CURRENT_LIMITS, NetworkModel
+from oefcore.problems.diagnosis.outages import explain_outages
 from oefcore.problems.diagnosis.system import explain_infeasible
 from oefcore.problems.job import Job
 from oefcore.results.outcome import Outcome
@@ -56,7 +57,8 @@ def _is_ac_infeasible(job: Job) -> bool:
 def _infeasible(job: Job, network: NetworkModel, exact: bool) -> Outcome:
     try:
         with job.clock.phase("diagnose"):
-            message = explain_infeasible(job.system, job.grid, job.net, network, job.solver, exact)
+            message = explain_outages(job.security, job.net, network, job.solver, exact)
+            message = message or explain_infeasible(job.system, job.grid, job.net, network, job.solver, exact)
     except StoppedError:
         message = f"the case is infeasible, and {job.clock.reason} before the cause was found"
     message = message or "the solver proved the case infeasible, but by too little to name an element"

@@ -11,8 +11,10 @@ from oefcore.formulations.grid.models import cone_model
 from oefcore.options import Options
 from oefcore.search.log import SearchLog
 from oefcore.search.master import Master
+from oefcore.search.security.plan import Security
 from oefcore.solvers.choice import Solver
 from oefcore.subproblems.dispatch import Dispatcher
+from oefcore.subproblems.lazy_rows.monitored import Monitored
 from oefcore.tables.system import System
 
 
@@ -28,7 +30,10 @@ class Job:
         self.grid = grid_of(system)
         self.net = gas_network_of(system)
         self.exact = options.gas == "exact"
-        self.dispatcher = Dispatcher(self.grid, cone_model(options.network), solver)
+        secure = options.secure if self.grid.bus_count else "none"
+        self.security = Security(self.grid, self.net, secure, solver, self.exact)
+        monitored = Monitored.at_first(self.grid, self.security.lazy_rows())
+        self.dispatcher = Dispatcher(self.grid, cone_model(options.network), solver, monitored)
 
     @cached_property
     def master(self) -> Master:

@@ -17,10 +17,12 @@ from oefcore.problems.horizon.separate import solve_apart, suits_one_program
 from oefcore.problems.job import Job
 from oefcore.problems.joint import exact_at_root, solve_joint
 from oefcore.problems.markets import clear_markets
+from oefcore.problems.secure import solve_securely
 from oefcore.problems.verdict import checked_figures
 from oefcore.results.assemble import Figures
 from oefcore.results.outcome import Outcome
 from oefcore.search.log import SearchLog
+from oefcore.search.security.outages import is_secured
 from oefcore.solvers.choice import Solver
 from oefcore.tables.system import System
 
@@ -46,7 +48,7 @@ def solve_span(system: System, options: Options, solver: Solver, log: SearchLog,
     count = len(system.hours)
     if count == 1 or ties_periods(system):
         return solve_whole(system, options, solver, log, burn)
-    if burn is None and suits_one_program(system, options):
+    if burn is None and suits_one_program(system, options) and not is_secured(system, options.secure):
         job = Job(system, options, solver, log)
         if outcome := exact_at_root(job):
             return checked_figures(job, outcome)
@@ -64,11 +66,14 @@ def solve_whole(system: System, options: Options, solver: Solver, log: SearchLog
     job = Job(system, options, solver, log)
     if message := cut_off_load(system, job.grid if burn is None else None, job.net):
         return checked_figures(job, Outcome("infeasible", [message]))
+    return checked_figures(job, solve_securely(job, partial(_until_stopped, problem_of(job, burn))))
+
+
+def _until_stopped(problem: Problem, job: Job) -> Outcome:
     try:
-        outcome = problem_of(job, burn)(job)
+        return problem(job)
     except StoppedError:
-        outcome = Outcome("failed", [f"{job.clock.reason} before there was a checked answer"], log.bound)
-    return checked_figures(job, outcome)
+        return Outcome("failed", [f"{job.clock.reason} before there was a checked answer"], job.log.bound)
 
 
 def problem_of(job: Job, burn: Floats | None) -> Problem:

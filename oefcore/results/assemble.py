@@ -10,6 +10,7 @@ from oefcore.options import Options
 from oefcore.results import residuals
 from oefcore.results.carriers import carrier_columns
 from oefcore.results.columns import COLUMNS, WEYMOUTH_TOLERANCE, steady_columns
+from oefcore.results.contingencies import overload_costs, security_columns, security_remarks
 from oefcore.results.outcome import Outcome
 from oefcore.results.remarks import remarks_on, sentences, verdict_on
 from oefcore.results.result import Result
@@ -30,6 +31,7 @@ class Figures:
     tables: Columns = field(default_factory=dict)
     costs: dict[str, Floats] = field(default_factory=dict)  # by period, per hour
     limits: dict[str, Array] = field(default_factory=dict)
+    contingencies: dict[str, Array] = field(default_factory=dict)  # no columns unless it is secured
 
 
 def figures_of(system: System, outcome: Outcome, options: Options) -> Figures:
@@ -41,6 +43,11 @@ def figures_of(system: System, outcome: Outcome, options: Options) -> Figures:
         figures.costs = costs_by_period(system, outcome, figures.tables, options.pricing)
         parts = [outcome.power, *outcome.markets]
         figures.limits = limit_columns(system, [limit for part in parts if part for limit in part.limits])
+        if outcome.security and outcome.power:
+            after_outages, figures.contingencies = security_columns(outcome.security, outcome.power.dispatch)
+            figures.tables["branches"] |= after_outages
+            figures.costs["overload_cost"] = overload_costs(outcome.security, outcome.power.dispatch)
+            figures.costs["generation_cost"] -= figures.costs["overload_cost"]
     return figures
 
 
@@ -77,6 +84,9 @@ def result_of(system: System, figures: Figures, options: Options, log: SearchLog
         *figures.remarks,
         *remarks_on(system, tables, options, mismatch),
     ]
+    if figures.contingencies:
+        labels.update(secure=options.secure)
+        remarks += security_remarks(system, tables, figures.contingencies, options)
     return Result(
         status="optimal" if closed else "feasible",
         message=sentences(remarks),
@@ -100,14 +110,15 @@ def _gap(costs: dict[str, float], bound: float) -> float:
 
 
 def _frozen(system: System, figures: Figures) -> dict[str, Any]:
+    listed = {"limits": figures.limits} | ({"contingencies": figures.contingencies} if figures.contingencies else {})
     if (ids := system.period_ids) is None:
-        tables = {**figures.tables, "limits": figures.limits}
+        tables = figures.tables | listed
         return {
             name: Table({key: columns[key] for key in steady_columns(name, columns)})
             for name, columns in tables.items()
         }
     return {
         **{name: Table({"period": ids[system.period_of(name)], **columns}) for name, columns in figures.tables.items()},
-        "limits": Table({**figures.limits, "period": ids[figures.limits["period"]]}),
+        **{name: Table({**columns, "period": ids[columns["period"]]}) for name, columns in listed.items()},
         "periods": Table({"period": ids, "hours": system.hours, **figures.costs, **system.timeline.columns()}),
     }

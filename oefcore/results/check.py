@@ -1,7 +1,7 @@
 """The violations of a result, by element, from its tables alone."""
 
 from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from oefcore.elements import LAYOUTS, LINK_TABLES
 from oefcore.elements.budgets import SETTINGS_TABLE, emissions, energies
 from oefcore.elements.pipes import weymouth_constants
 from oefcore.errors import CaseError
+from oefcore.options import Options, Secure
 from oefcore.results import residuals
+from oefcore.results.check_outages import outage_violations
 from oefcore.results.columns import ELEMENT_TABLES, WEYMOUTH_TOLERANCE
 from oefcore.results.residuals import Tables
 from oefcore.results.result import Result
@@ -35,6 +37,7 @@ def check(
     power_tolerance: float = 0.01,
     tolerance: float = WEYMOUTH_TOLERANCE,
     network: Literal["ac", "dc"] = "ac",
+    secure: Secure | None = None,
 ) -> Table:
     """Every balance, flow law and limit that the result breaks: a table of table, id, rule, amount and unit.
 
@@ -46,7 +49,12 @@ def check(
         power_tolerance: In MVA, and for stored energy in MWh.
         tolerance: Relative: to 1 pu, a radian, the total gas traded and the highest pressure limit.
         network: The grid's laws to judge by. `dc` has no reactive power, voltages or losses.
+        secure: The outages to test it against, as in `solve`. If not given, those that it was solved for, or else the
+            case's `contingencies`.
     """
+    if secure is None:
+        secure = "listed" if result.secure == "none" else cast(Secure, result.secure)
+    Options(secure=secure)  # refuses an unknown choice
     if network not in ("ac", "dc"):
         raise CaseError(f"network must be ac or dc, not {network!r}")
     if result.objective is None:
@@ -88,6 +96,9 @@ def check(
             found[name] += np.broadcast_to(values, len(ids)).tolist()
     for violation in _budget_violations(system, tables, power_tolerance) if has_power else ():
         for name, value in zip(found, violation, strict=True):
+            found[name].append(value)
+    for violation in outage_violations(system, result, secure, power_tolerance, tolerance) if has_power else ():
+        for name, value in violation._asdict().items():
             found[name].append(value)
     period = np.array(found.pop("period"), int)
     order, leading = (

@@ -21,15 +21,17 @@ COLUMNS = {
         for name in ELEMENT_TABLES
     },
     "limits": ("table", "id", "limit", "value", "price"),
+    "contingencies": ("id", "status", "table", "element", "price", "overload", "reason"),
     "periods": ("period", "hours", *COSTS),
     "history": ("seconds", "objective", "bound"),
 }
 TABLE_FORMATS = {**dict.fromkeys(COLUMNS, 1), **{name: KINDS[name].format for name in ELEMENT_TABLES}, "periods": 2}
+TABLE_FORMATS["contingencies"] = 3
 # By table, the columns that only some results have, each with the first folder format that has it.
 OPTIONAL_COLUMNS: dict[str, dict[str, int]] = {
     name: {output.name: output.format for output in KINDS[name].outputs if output.format > 1} for name in ELEMENT_TABLES
 }
-OPTIONAL_COLUMNS["periods"] = {"weight": 3, "sample": 3}
+OPTIONAL_COLUMNS["periods"] = {"overload_cost": 3, "weight": 3, "sample": 3}
 
 
 def steady_columns(table: str, filled: Collection[str]) -> list[str]:

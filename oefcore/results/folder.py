@@ -31,7 +31,7 @@ _FIRST_FILES = (
     "history.csv",
     *(f"{name}.csv" for name in COLUMNS if name in KINDS and KINDS[name].format == 1),
 )
-_TEXT_COLUMNS = ("carrier", "sample", "table", "limit")
+_TEXT_COLUMNS = ("status", "element", "reason", "worst_outage", "carrier", "sample", "table", "limit")
 
 
 def write(
@@ -136,7 +136,7 @@ def _read_table(path: Path, table: str) -> Table:
 
 
 def _column(table: str, name: str, cells: tuple[str, ...]) -> Any:
-    if name in _TEXT_COLUMNS or (table, name) == ("limits", "id"):
+    if name in _TEXT_COLUMNS or (name == "id" and table in ("limits", "contingencies")):
         return np.array([unprotect(cell) for cell in cells], str)
     if name in ("id", "generator", "period"):
         return parse_ids([unprotect(cell) for cell in cells])[0]

@@ -10,6 +10,7 @@ from oefcore.conic.sensitivity import DualFace
 from oefcore.formulations.gas.equations import GasFlow
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.grid.data import Grid
+from oefcore.search.security.plan import Security
 from oefcore.subproblems.dispatch import Dispatch
 from oefcore.subproblems.prices import LimitPrices
 from oefcore.subproblems.recovery.gas import Delivery
@@ -46,6 +47,7 @@ class Outcome:
     markets: list[MarketOutcome] = field(default_factory=list)
     bound_scope: str = "all"
     allowance: float = 0.0  # how far the pricing rule can put the objective below a valid bound
+    security: Security | None = None  # where outages were asked for
 
 
 def narrowest_scope(scopes: Iterable[str]) -> str:

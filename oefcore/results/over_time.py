@@ -40,6 +40,8 @@ def _summed(rates: Floats, periods: Table) -> float:
 def totals_of(tables: Mapping[str, Table], summary: Mapping[str, Any]) -> Table:
     periods = tables["periods"]
     rows = [(name, summary[name], "money") for name in COSTS]
+    if summary["overload_cost"] is not None:
+        rows.append(("overload_cost", summary["overload_cost"], "money"))
     for name in ELEMENT_TABLES:
         table = tables[name]
         if not len(table):

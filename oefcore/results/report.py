@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from oefcore.errors import listing
 from oefcore.results.binding import LEAST_SAVING, BindingLimit, binding_limits
+from oefcore.results.binding_outages import dearest_outages, skipped_outages
 from oefcore.results.carriers import by_carrier
 from oefcore.results.over_time import total_of
 from oefcore.results.wording import after_number, counted, number, number_range
@@ -27,6 +29,7 @@ _COST_LABELS = {
     "gas_payment": "gas payment",
     "non_fuel_cost": "non-fuel cost",
     "unserved_cost": "cost of unserved demand",
+    "overload_cost": "cost of overloads",
     "well_cost": "well cost",
 }
 _BOUND_NOTES = {"windows": ", summed over the windows", "directions": ", for these flow directions"}
@@ -111,6 +114,7 @@ def report(result: Result) -> str:
         _carriers(result),
         _gas_units(result),
         _dearest(result),
+        *_outages(result),
         textwrap.wrap(result.message, _WIDTH - 2, break_on_hyphens=False),
     ]
     blocks = ["\n".join(f"  {line}" for line in lines) for lines in sections if lines]
@@ -183,6 +187,33 @@ def _dearest(result: Result) -> list[str]:
     when = "binds in" if len(result.periods) else ""
     headings = [f"dearest of {counted(count, 'binding limit')}", "value", when, "easing it saves", ""]
     return aligned([headings, *rows], "<>>><", gaps=(2, 2, 2, 1))
+
+
+def _outages(result: Result) -> list[list[str]]:
+    """Two sections: the outages that cost most, and those that were skipped."""
+    dearest, count = dearest_outages(result, _MOST_LIMITS)
+    when = "in periods" if len(result.periods) else ""
+    rows = [
+        [
+            outage.id,
+            outage.limited_by,
+            f"{outage.periods} of {len(result.periods)}" if when else "",
+            f"{outage.price:,.2f}",
+            number(outage.overload) if outage.overload else "",
+        ]
+        for outage in dearest
+    ]
+    overload = "overload, MW" if any(outage.overload for outage in dearest) else ""
+    price = "mean price, money/MWh" if when else "price, money/MWh"
+    headings = [f"dearest of {counted(count, 'binding outage')}", "limited by", when, price, overload]
+    skipped = [
+        line
+        for reason, ids in skipped_outages(result).items()
+        for line in textwrap.wrap(
+            f"skipped, as {reason}: {listing(ids, _MOST_LIMITS)}", _WIDTH - 2, subsequent_indent="  "
+        )
+    ]
+    return [aligned([headings, *rows], "<<>>>") if rows else [], skipped]
 
 
 def _how_often(limit: BindingLimit, period_count: int) -> str:

@@ -35,7 +35,7 @@ else:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(_Tables):
-    """The summary's fields, and a `Table` for each kind of element, beside `limits`, `periods` and `history`.
+    """The summary's fields, and tables: each kind of element, `limits`, `contingencies`, `periods` and `history`.
 
     Without an answer the figures are None and the tables are empty. Costs are money per hour, or over all periods.
     """
@@ -66,6 +66,8 @@ class Result(_Tables):
     gas: str = "conic"
     bound_scope: str | None = None
     line_pack: bool = True
+    secure: str = field(default="none", metadata={"format": 3})
+    overload_cost: float | None = field(default=None, metadata={"format": 3})
 
     def summary(self) -> dict[str, Any]:
         """Every field that is not a table, as summary.json holds them."""
@@ -102,12 +104,14 @@ class Result(_Tables):
             raise CaseError(f"no period has the id {period}; there are {listing(self.periods['period']) or 'none'}")
         name = self.periods["period"][row]
         tables: dict[str, Any] = {}
-        for table in (*ELEMENT_TABLES, "limits"):
+        for table in (*ELEMENT_TABLES, "limits", "contingencies"):
             whole = getattr(self, table)
             if "period" in whole.columns:
                 tables[table] = Table({key: whole[key][whole["period"] == name] for key in whole.columns[1:]})
         tables["periods"] = Table({key: self.periods[key][:0] for key in self.periods})
-        costs: dict[str, Any] = {key: float(self.periods[key][row]) for key in COSTS}
+        costs: dict[str, Any] = {
+            key: float(self.periods[key][row]) for key in (*COSTS, "overload_cost") if key in self.periods
+        }
         message = f"Period {name} of a longer solve, which says: {self.message}"
         return replace(
             self, status="feasible", message=message, bound=None, gap=None, bound_scope=None, **costs, **tables

@@ -54,6 +54,11 @@ class SearchLog:
         if not self.quiet and (improved or self.clock.seconds > self._shown_at + _LINE_SECONDS):
             self.show("*" if improved else "")
 
+    def withdraw_bounds(self) -> None:
+        """For a search that turns out to have left part of the problem out."""
+        self.bound = -inf
+        self.history = [(seconds, objective, -inf) for seconds, objective, _ in self.history]
+
     def absorb(self, part: "SearchLog") -> None:
         """Count in the search of one period or window."""
         self.nodes += part.nodes

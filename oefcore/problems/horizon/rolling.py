@@ -276,5 +276,10 @@ def _leading(window: System, figures: Figures, periods: int) -> Figures:
         name: {key: values[: periods * window.count(name)] for key, values in columns.items()}
         for name, columns in figures.tables.items()
     }
-    limits = {key: values[figures.limits["period"] < periods] for key, values in figures.limits.items()}
-    return replace(figures, bound=figures.bound - dropped, tables=tables, costs=costs, limits=limits)
+    limits, contingencies = (
+        {key: values[table["period"] < periods] for key, values in table.items()}
+        for table in (figures.limits, figures.contingencies)
+    )
+    return replace(
+        figures, bound=figures.bound - dropped, tables=tables, costs=costs, limits=limits, contingencies=contingencies
+    )

@@ -12,6 +12,7 @@ from oefcore.formats.own.study_folder import StudyFolder
 from oefcore.formats.text import read_text
 from oefcore.options import Options
 from oefcore.results.assemble import Figures
+from oefcore.results.contingencies import COLUMN_TYPES
 from oefcore.tables.system import System
 
 _LIMIT_TYPES = {"period": int, "table": str, "id": str, "limit": str}  # an empty list has no type of its own
@@ -32,6 +33,7 @@ class SavedWindows:
             saved = Figures(**json.loads(read_text(self._study.folder / f"windows/{name}.json").content))
             saved.tables = {table: _arrays(columns) for table, columns in saved.tables.items()}
             saved.costs = _arrays(saved.costs)
+            saved.contingencies = {key: np.array(own, COLUMN_TYPES[key]) for key, own in saved.contingencies.items()}
             saved.limits = _arrays(saved.limits)
             saved.limits |= {key: saved.limits[key].astype(kind) for key, kind in _LIMIT_TYPES.items()}
             return None if _lacks_line_pack(saved, window) else saved

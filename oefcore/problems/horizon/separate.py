@@ -71,9 +71,6 @@ def join(parts: Sequence[Figures], names: Array | None = None) -> Figures:
             return Figures(verdict, remarks, bound if verdict == "failed" else -inf)
 
     starts = np.cumsum([0, *(len(part.costs["objective"]) for part in parts[:-1])])
-    limits = [
-        {**part.limits, "period": part.limits["period"] + start} for part, start in zip(parts, starts, strict=True)
-    ]
     return Figures(
         verdict="",
         remarks=list(dict.fromkeys(remark for part in parts for remark in part.remarks))[:_MOST_REMARKS],
@@ -81,7 +78,8 @@ def join(parts: Sequence[Figures], names: Array | None = None) -> Figures:
         bound_scope=narrowest_scope([part.bound_scope for part in parts]),
         tables={name: _stacked(_with_same_columns(name, parts)) for name in parts[0].tables},
         costs=_stacked([part.costs for part in parts]),
-        limits=_stacked(limits),
+        limits=_stacked_in_time([part.limits for part in parts], starts),
+        contingencies=_stacked_in_time([part.contingencies for part in parts], starts),
     )
 
 
@@ -96,6 +94,13 @@ def _with_same_columns(name: str, parts: Sequence[Figures]) -> list[dict[str, Ar
             is_text = examples[key].dtype.kind in "US"
             table[key] = np.full(count, "" if is_text else idle.get(key, np.nan))
     return [{key: table[key] for key in examples} for table in tables]
+
+
+def _stacked_in_time(tables: Sequence[dict[str, Array]], starts: Array) -> dict[str, Array]:
+    """Tables whose column `period` counts from the start of their own span."""
+    if not tables[0]:
+        return {}
+    return _stacked([{**table, "period": table["period"] + start} for table, start in zip(tables, starts, strict=True)])
 
 
 def _stacked(groups: Sequence[dict[str, Array]]) -> dict[str, Array]:

@@ -10,8 +10,6 @@ from oefcore.conic.builder import Builder
 from oefcore.conic.program import ConeProgram, Status, extend
 from oefcore.errors import CaseError
 from oefcore.formulations.gas.network import GasNetwork
-from oefcore.formulations.grid.data import Grid
-from oefcore.formulations.grid.models import NetworkModel, add_power
 from oefcore.formulations.kkt.piecewise import Pieces, piecewise_envelopes
 from oefcore.formulations.kkt.relaxation import relaxation_of
 from oefcore.options import FINEST_RESOLUTION
@@ -23,6 +21,7 @@ from oefcore.search.master import couple
 from oefcore.search.tree import Progress
 from oefcore.solvers.choice import Solver
 from oefcore.subproblems.clearing import Market
+from oefcore.subproblems.dispatch import Dispatcher
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +31,11 @@ class SingleLevel:
     pieces: Pieces | None
 
 
-def single_level(
-    grid: Grid, network: NetworkModel, markets: Sequence[GasNetwork], resolution: int | None
-) -> SingleLevel:
+def single_level(dispatcher: Dispatcher, markets: Sequence[GasNetwork], resolution: int | None) -> SingleLevel:
     """The grid, and each market's primal rows, dual rows, strong duality and envelopes; piecewise with a resolution."""
     builder = Builder()
-    add_power(builder, grid, network)
+    grid = dispatcher.grid
+    dispatcher.monitored.widened().add_grid(builder, grid, dispatcher.network)
     if not markets:
         return SingleLevel(builder.finish(), [], None)
     relaxations = [relaxation_of(net) for net in markets]
@@ -85,7 +83,7 @@ class PaperSearch:
         """The integer solver does its own counting, so only the clock limits it."""
         nets = [market.net for market in self.markets]
         while self.is_open:
-            model = single_level(self.fixing.grid, self.fixing.dispatcher.network, nets, self.resolution)
+            model = single_level(self.fixing.dispatcher, nets, self.resolution)
             if self.bound == -np.inf:
                 self._solve_without_binaries(model)
                 on_progress()
