@@ -22,9 +22,8 @@ from oefcore.tables.ids import parse_ids
 from oefcore.tables.table import Table
 
 # As the command line names them.
-_FIGURES = tuple(
-    f"{name}.png" for name in ("comparison", "network", "grid", "progress", "weymouth", "dispatch", "prices", "storage")
-)
+_PLOTS = ("comparison", "network", "grid", "progress", "weymouth", "dispatch", "prices", "storage")
+_FIGURES = (*(f"{name}.png" for name in _PLOTS), "report.html")
 _ALWAYS = tuple(name for name in COLUMNS if name in KINDS and KINDS[name].usual)
 _FIRST_FILES = (
     "summary.json",

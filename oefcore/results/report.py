@@ -32,7 +32,11 @@ _COST_LABELS = {
     "overload_cost": "cost of overloads",
     "well_cost": "well cost",
 }
-_BOUND_NOTES = {"windows": ", summed over the windows", "directions": ", for these flow directions"}
+_BOUND_NOTES = {
+    "commitment": ", for this commitment",
+    "windows": ", summed over the windows",
+    "directions": ", for these flow directions",
+}
 _LEAST_SHED = 1e-6  # of all that is supplied; less is the solver's rounding
 
 
@@ -40,6 +44,15 @@ class Figure(NamedTuple):
     label: str
     value: str
     unit: str
+
+
+class Section(NamedTuple):
+    """A small table of the report."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    sides: str  # for each column, < or >
 
 
 def heading(result: Result) -> str:
@@ -91,6 +104,13 @@ def _amounts(result: Result) -> Iterator[Figure]:
     if "emissions" in result.generators.columns:
         yield Figure("emissions", number(total("generators", "emissions")), _amount_unit(result, "t"))
 
+    if "start" in result.generators.columns:
+        weights = weighted_hours(result.periods) / (result.periods.hours if len(result.periods) else 1.0)
+        starts = float(weights @ np.nansum(result.generators.start.reshape(len(weights), -1), axis=1))
+        yield Figure("starts", number(starts), "of committable units")
+    if (shortage := total("reserves", "shortage")) > _LEAST_SHED * abs(total("generators", "p")):
+        yield Figure("reserve shortage", number(shortage), _energy_unit(result))
+
 
 def _residuals(result: Result) -> Iterator[Figure]:
     if result.ac_mismatch_mva is not None:
@@ -111,10 +131,9 @@ def _amount_unit(result: Result, unit: str) -> str:
 def report(result: Result) -> str:
     sections = [
         aligned(figures(result), "<><", gaps=(2, 1)),
-        _carriers(result),
-        _gas_units(result),
+        *(aligned([section.headings, *section.rows], section.sides) for section in sections_of(result)),
         _dearest(result),
-        *_outages(result),
+        [line for note in skipped_notes(result) for line in textwrap.wrap(note, _WIDTH - 2, subsequent_indent="  ")],
         textwrap.wrap(result.message, _WIDTH - 2, break_on_hyphens=False),
     ]
     blocks = ["\n".join(f"  {line}" for line in lines) for lines in sections if lines]
@@ -130,7 +149,12 @@ def aligned(rows: Sequence[Sequence[str]], sides: str, gaps: Sequence[int] = ())
     ]
 
 
-def _carriers(result: Result) -> list[str]:
+def sections_of(result: Result) -> list[Section]:
+    sections = (_carriers(result), _gas_units(result), _outages(result))
+    return [section for section in sections if section and section.rows]
+
+
+def _carriers(result: Result) -> Section | None:
     hours = weighted_hours(result.periods)
 
     def totals(column: str) -> dict[str, float]:
@@ -138,7 +162,7 @@ def _carriers(result: Result) -> list[str]:
         return {carrier: float(values @ hours) for carrier, values in rates.items()}
 
     if not (output := totals("p")):
-        return []
+        return None
     columns = {f"output, {_energy_unit(result)}": output}
     if "emissions" in result.generators.columns:
         columns[f"emissions, {_amount_unit(result, 't')}"] = totals("emissions")
@@ -150,13 +174,13 @@ def _carriers(result: Result) -> list[str]:
         [label, *(f"{sum(amounts[carrier] for carrier in members):z,.1f}" for amounts in columns.values())]
         for label, members in groups
     ]
-    return aligned([["carrier", *columns], *rows], "<>>")
+    return Section("By carrier", ["carrier", *columns], rows, "<>>")
 
 
-def _gas_units(result: Result) -> list[str]:
+def _gas_units(result: Result) -> Section | None:
     units = result.gas_units
     if not len(units):
-        return []
+        return None
     hours = weighted_hours(result.periods)
     output = hours @ units.p.reshape(len(hours), -1)
     prices = units.price.reshape(len(hours), -1)
@@ -172,7 +196,7 @@ def _gas_units(result: Result) -> list[str]:
         for label, members in groups
     ]
     headings = ("gas unit", f"output, {_energy_unit(result)}", f"gas price, money per {result.gas_unit}")
-    return aligned([headings, *rows], "<>>")
+    return Section("Gas-fired units", headings, rows, "<>>")
 
 
 def _dearest(result: Result) -> list[str]:
@@ -189,8 +213,7 @@ def _dearest(result: Result) -> list[str]:
     return aligned([headings, *rows], "<>>><", gaps=(2, 2, 2, 1))
 
 
-def _outages(result: Result) -> list[list[str]]:
-    """Two sections: the outages that cost most, and those that were skipped."""
+def _outages(result: Result) -> Section:
     dearest, count = dearest_outages(result, _MOST_LIMITS)
     when = "in periods" if len(result.periods) else ""
     rows = [
@@ -206,14 +229,12 @@ def _outages(result: Result) -> list[list[str]]:
     overload = "overload, MW" if any(outage.overload for outage in dearest) else ""
     price = "mean price, money/MWh" if when else "price, money/MWh"
     headings = [f"dearest of {counted(count, 'binding outage')}", "limited by", when, price, overload]
-    skipped = [
-        line
-        for reason, ids in skipped_outages(result).items()
-        for line in textwrap.wrap(
-            f"skipped, as {reason}: {listing(ids, _MOST_LIMITS)}", _WIDTH - 2, subsequent_indent="  "
-        )
-    ]
-    return [aligned([headings, *rows], "<<>>>") if rows else [], skipped]
+    return Section("Outages that cost most", headings, rows, "<<>>>")
+
+
+def skipped_notes(result: Result) -> list[str]:
+    """The outages that were not secured, by reason."""
+    return [f"skipped, as {reason}: {listing(ids, _MOST_LIMITS)}" for reason, ids in skipped_outages(result).items()]
 
 
 def _how_often(limit: BindingLimit, period_count: int) -> str:

@@ -18,6 +18,7 @@ from oefcore.tables.table import Table
 from oefcore.tables.times import period_rows
 
 if TYPE_CHECKING:
+    from oefcore.case.case import Case
 
     class _Tables:
         def __getattr__(self, name: str) -> Table: ...
@@ -125,6 +126,20 @@ class Result(_Tables):
         if self.objective is None:
             raise CaseError(f"a result with status {self.status} has no totals")
         return totals_of({name: getattr(self, name) for name in COLUMNS}, self.summary())
+
+    def to_html(
+        self, path: str | os.PathLike[str], case: Case | None = None, *, baseline: Result | None = None
+    ) -> None:
+        """Write a report to send: one file with the summary, charts, maps and tables, which needs no network.
+
+        Args:
+            path: A name that ends in .html. An earlier report there is replaced; any other file stops it.
+            case: The system that was solved. Without it there are no maps.
+            baseline: Another result, such as that without an outage, to compare this one with.
+        """
+        from oefcore.html_report.page import write_report
+
+        write_report(self, path, case, baseline)
 
     def _repr_html_(self) -> str:
         facts = [(label, f"{value} {unit}") for label, value, unit in figures(self)]
