@@ -7,7 +7,7 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -18,14 +18,22 @@ _asked: set[tuple[str, str]] = set()
 _waiters: list[threading.Thread] = []
 
 
+def stamp(files: Iterable[str]) -> str:
+    """A short digest of source files."""
+    digest = hashlib.sha256()
+    for name in sorted(files):
+        with suppress(OSError):
+            digest.update(Path(name).read_bytes())
+    return digest.hexdigest()[:10]
+
+
 def holds(function: Callable[..., Any]) -> bool:
-    """Whether the cache has a kernel as new as its source. Told without importing numba, which takes half a second."""
+    """Whether the cache has a kernel of this name. Told without importing numba, which takes half a second."""
     source = Path(function.__code__.co_filename)
     version = f"py{sys.version_info.major}{sys.version_info.minor}"
-    index_name = f"{source.stem}.{function.__name__}-{function.__code__.co_firstlineno}.{version}*.nbi"
+    index_name = f"{source.stem}.{function.__qualname__}-*.{version}*.nbi"
     with suppress(OSError):
-        written = source.stat().st_mtime
-        return any(index.stat().st_mtime >= written for index in _folder_for(source).glob(index_name))
+        return any(_folder_for(source).glob(index_name))
     return False
 
 
@@ -58,18 +66,35 @@ def _user_cache() -> Path:
 
 def fill(calls: Calls) -> None:
     """Start a process that compiles those not asked for before, unless one is under way. It may outlive this one."""
+    if not any(waiter.is_alive() for waiter in _waiters):
+        _start_compiling(calls)
+
+
+def fill_rest(calls: Calls) -> None:
+    """If this process has had any kernel compiled, have the others compiled too."""
+    if _asked:
+        _start_compiling(calls, wait=False)
+
+
+def _start_compiling(calls: Calls, wait: bool = True) -> None:
     new = {key: arguments for key, arguments in calls.items() if key not in _asked}
-    if not new or any(waiter.is_alive() for waiter in _waiters) or not Path(sys.executable).name.startswith("python"):
+    if not new or not Path(sys.executable).name.startswith("python"):
         return
     _asked.update(new)
-    root, quiet = str(Path(__file__).parents[2]), subprocess.DEVNULL
+    root = str(Path(__file__).parents[2])
     code = f"import sys; sys.path.insert(0, {root!r}); from {__name__} import _compile_all; _compile_all()"
     with suppress(OSError):
         process = subprocess.Popen(
-            [sys.executable, "-P", "-c", code], stdin=subprocess.PIPE, stdout=quiet, stderr=quiet
+            [sys.executable, "-P", "-c", code],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
         )
-        _waiters.append(threading.Thread(target=process.wait, daemon=True))
-        _waiters[-1].start()
+        if wait:
+            _waiters.append(threading.Thread(target=process.wait, daemon=True))
+            _waiters[-1].start()
+        else:
+            process.returncode = 0  # it is meant to outlive us, so Popen need not warn of that
         assert process.stdin
         with process.stdin as pipe:
             pickle.dump(new, pipe)
@@ -81,4 +106,5 @@ def _compile_all() -> None:
     import numba
 
     for (module, name), arguments in pickle.load(sys.stdin.buffer).items():
-        getattr(importlib.import_module(module), name).compiled().compile(tuple(map(numba.typeof, arguments)))
+        kernel = getattr(importlib.import_module(module), name)
+        kernel.compiled().compile(tuple(map(numba.typeof, arguments)))

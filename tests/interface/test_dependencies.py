@@ -11,7 +11,7 @@ import pytest
 from packaging.requirements import Requirement
 
 from oefcore import cores
-from oefcore.conic import kernel_cache, kernels
+from oefcore.conic import jit, kernel_cache
 from tests.built_manual import pages_with_unrendered_includes
 from tests.helpers import ROOT
 
@@ -79,15 +79,17 @@ def test_a_kernel_is_sought_where_numba_caches_it(tmp_path, monkeypatch, place):
     assert kernel_cache.holds(names["loop"])
 
 
-def test_a_kernel_older_than_its_source_is_not_held(tmp_path, monkeypatch):
-    function = kernels.residuals.__wrapped__
-    version = f"py{sys.version_info.major}{sys.version_info.minor}"
-    index = tmp_path / f"kernels.residuals-{function.__code__.co_firstlineno}.{version}.nbi"
-    index.touch()
-    monkeypatch.setattr(kernel_cache, "_folder_for", lambda _: tmp_path)
-    assert kernel_cache.holds(function)
-    os.utime(index, (0, 0))
-    assert not kernel_cache.holds(function)
+def test_a_kernels_cached_name_changes_with_the_file_of_a_helper(tmp_path):
+    def cached_name(step):
+        names = {"__name__": "loops", "jit": jit}
+        for file, text in (("inner", f"@jit.helper\ndef inner(): return {step}"), ("outer", "def outer(): inner()")):
+            (tmp_path / file).write_text(text)
+            exec(compile(text, str(tmp_path / file), "exec"), names)
+        name = jit.compilable(names["outer"])._stamped.__qualname__
+        del jit._compiled_forms[names["inner"]]
+        return name
+
+    assert cached_name(1) == cached_name(1) != cached_name(2)
 
 
 def test_no_qdldl_is_allowed_that_errs_with_numpy_2():
