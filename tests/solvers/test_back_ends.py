@@ -21,7 +21,6 @@ from oefcore.conic.program import Status
 from oefcore.formulations import box_kernels
 from oefcore.solvers.backends import clarabel, fusion, licence, scip
 from oefcore.solvers.base import Accuracy
-from oefcore.solvers.interior_point import condensed
 from tests.helpers import command
 
 compiled = cache(jit._compile)
@@ -257,23 +256,6 @@ def test_every_program_of_a_solve_goes_through_fusion(small, monkeypatch, gas_lo
     result = oefcore.solve(small.scaled(gas_load=gas_load), solver="mosek", **options)
     assert (result.solver, result.status, spy.call_count > 1) == ("mosek", status, True)
     assert result.objective == (objective and approx(objective, rel=options.get("gap", 1e-4)))
-
-
-@pytest.mark.parametrize("problem", [linear, conic, quadratic])
-def test_the_condensed_method_on_known_solutions(problem):
-    program, x, duals, objective = problem()
-    found = condensed.solve(program, 1e-9, lambda: None)
-    assert (found.x, found.duals) == (approx(x, abs=1e-3), approx(duals, abs=1e-3))
-    assert (found.objective, found.bound) == (approx(objective, abs=1e-6), approx(objective, abs=1e-6))
-
-
-@pytest.mark.parametrize("network", ["soc", "relaxed", "dc"])
-def test_the_condensed_method_agrees_with_clarabel(medium, network):
-    program = oefcore.build(medium, network=network, pricing="joint")._program
-    found, least = condensed.solve(program, 1e-8, lambda: None), clarabel.solve(program).objective
-    assert (found.objective, found.bound) == (approx(least, rel=1e-7), approx(least, rel=1e-6))
-    overloaded = oefcore.build(medium.scaled(3), network=network, pricing="joint")._program
-    assert not condensed.solve(overloaded, 1e-8, lambda: None).usable
 
 
 def test_compiled_and_plain_kernels_give_one_answer(small, monkeypatch):

@@ -1,47 +1,61 @@
-"""The Newton systems of the local solver."""
+"""The Newton systems of the local solver, with the inertia correction of Wächter and Biegler (2006, section 3.1)."""
 
 import numpy as np
 
 from oefcore.arrays import Floats, joined, sum_at
-from oefcore.solvers.interior_point.ldl import SymmetricSystem
+from oefcore.solvers.interior_point.ldl import SymmetricSystem, refined_solution
 from oefcore.solvers.interior_point.smooth_form import SmoothForm
+from oefcore.solvers.interior_point.vectors import max_norm
 
-# On both diagonals. They let the factorisation do without pivoting, and dependent rows do no harm.
-_PRIMAL_SHIFT, _DUAL_SHIFT = 1e-8, 1e-9
+# On the two diagonals. They let the factorisation do without pivoting, and dependent rows do no harm.
+_PRIMAL_SHIFT = 1e-8
+_DUAL_SHIFT = 1e-9
+_FIRST_REGULARISATION = 1e-4
+_MOST_REGULARISATION = 1e12
+_STEP_ACCURACY = 1e-7
 
 
 class NewtonSystem:
-    """[H + stiffness, Jᵀ; J, -give], with H made convex along the rows where it is not."""
+    """[H + barrier diagonal, Jᵀ; J, -slack diagonal], with H made convex along the rows where it is not."""
 
     def __init__(self, form: SmoothForm) -> None:
-        self.count, self.quadratic = len(form.lower), form.quadratic
+        self._count = len(form.lower)
+        self._quadratic = form.quadratic
         rows = joined([form.jacobian_columns, form.hessian_rows], np.int64)
-        columns = joined([self.count + form.jacobian_rows, form.hessian_columns], np.int64)
-        self._system = SymmetricSystem(rows, columns, self.count + len(form.unequal), form.borders)
-        self._convexity = 0.0  # the last shift that was needed
+        columns = joined([self._count + form.jacobian_rows, form.hessian_columns], np.int64)
+        self._system = SymmetricSystem(rows, columns, self._count + len(form.unequal), form.borders)
+        self._data = np.empty(0)
+        self._last_regularisation = 0.0  # the last that was not 0
+        self.regularisation = 0.0  # added to H's diagonal in the present factors
+        self.least_regularisation = 0.0  # set it to shorten the steps
 
-    def factor(self, jacobian: Floats, hessian: Floats, stiffness: Floats, give: Floats) -> bool:
+    def factorise(self, jacobian: Floats, hessian: Floats, barrier_diagonal: Floats, slack_diagonal: Floats) -> bool:
+        """False if no regularisation gives a step towards a minimum."""
         system = self._system
-        data = sum_at(system.places, np.concatenate([jacobian, hessian]), system.entry_count)
-        data[system.diagonal] += np.concatenate([stiffness + self.quadratic + _PRIMAL_SHIFT, -give - _DUAL_SHIFT])
-        own, shift = data[system.diagonal[: self.count]], 0.0
-        while not self._has_minimum(data):
-            shift = (8 if self._convexity else 100) * shift if shift else self._convexity / 3 or 1e-4
-            if shift > 1e12:
-                return False
-            data[system.diagonal[: self.count]] = own + shift
-        self._convexity = shift or self._convexity
-        return True
+        primal = system.diagonal[: self._count]
+        self._data = data = sum_at(system.places, np.concatenate([jacobian, hessian]), system.entry_count)
+        data[system.diagonal[self._count :]] = -slack_diagonal - _DUAL_SHIFT
+        unregularised = data[primal] + (barrier_diagonal + self._quadratic + _PRIMAL_SHIFT)
+        self.regularisation = self.least_regularisation
+        while self.regularisation <= _MOST_REGULARISATION:
+            data[primal] = unregularised + self.regularisation
+            # The step leads to a minimum if there is a positive pivot for each variable.
+            if system.factorise(data) and np.count_nonzero(system.pivots > 0) == self._count:
+                self._last_regularisation = self.regularisation or self._last_regularisation
+                return True
+            self.regularisation = self._next_regularisation()
+        return False
 
-    def _has_minimum(self, data: Floats) -> bool:
-        """Factorise. The step leads to a minimum if there is a positive pivot for each variable."""
-        if not self._system.factor(data):
-            return False
-        pivots = self._system.pivots
-        return bool(np.count_nonzero(pivots > 0) == self.count and np.isfinite(pivots).all() and pivots.all())
+    def _next_regularisation(self) -> float:
+        if not self._last_regularisation:
+            return 100 * self.regularisation or _FIRST_REGULARISATION
+        return max(8 * self.regularisation, self._last_regularisation / 3)
 
-    def solve(self, force: Floats, miss: Floats) -> tuple[Floats, Floats]:
+    def solve(self, primal_right: Floats, dual_right: Floats) -> tuple[Floats, Floats]:
         """The steps of the variables and of the duals."""
-        right = np.concatenate([force, miss])
-        step = self._system.solve(right, 1e-7 * min(np.abs(right).max(), 1.0))
-        return step[: self.count], -step[self.count :]
+        system = self._system
+        right = np.concatenate([primal_right, dual_right])
+        upper = system.pattern._replace(values=self._data)
+        accuracy = _STEP_ACCURACY * min(max_norm(right), 1.0)
+        step = refined_solution(system, upper, self._data[system.diagonal], right, accuracy)
+        return step[: self._count], -step[self._count :]
