@@ -21,6 +21,7 @@ def voltage_limits(reading: Reading, matrices: Matrices) -> tuple[Floats, Floats
         outer = node_of[net[table][column].to_numpy(int)]
         low[matrices.inner_nodes[table]] = low[outer]
         high[matrices.inner_nodes[table]] = high[outer]
+    _note_spreading_minimum(reading, low[node_of[net.gen.bus.to_numpy(int)]])
     _tighten(reading, "gen", node_of[net.gen.bus.to_numpy(int)], low, high)
     _hold_set_points(reading, matrices, low, high)
     return low, high
@@ -45,6 +46,15 @@ def _tighten(reading: Reading, table: str, nodes: np.ndarray, low: Floats, high:
         if table == "gen":
             erases = np.isnan(numbers(frame, name, np.nan)) & (before != default)
             reading.note(f"an empty {name} leaves the bus's limit, which pandapower's OPF drops", table, frame, erases)
+
+
+def _note_spreading_minimum(reading: Reading, at_buses: Floats) -> None:
+    """pandapower mixes up the gens' minimums once one is below its bus's, as those at a DC line's ends are."""
+    gens = reading.net.gen
+    own = numbers(gens, "min_vm_pu", _LOWEST)
+    if (own < at_buses).any() or len(reading.net.dcline):
+        what = "min_vm_pu holds at its own bus only, where pandapower's OPF may apply it to other buses"
+        reading.note(what, "gen", gens, own > at_buses)
 
 
 def _hold_set_points(reading: Reading, matrices: Matrices, low: Floats, high: Floats) -> None:

@@ -175,9 +175,9 @@ def unsettled(pp, net, changes, networks=("dc", "ac")):
     agrees = ours == pytest.approx(theirs, rel=2e-5, abs=2e-3)
     if len(changes) > 1 and not (agrees and is_complete):
         halves = unsettled(pp, net, changes[::2], networks) + unsettled(pp, net, changes[1::2], networks)
-        assert agrees or not case, (ours, theirs, changes, said)  # the halves agree, but not the whole
+        assert agrees or not case, f"{changes}: {ours} against {theirs}"  # the halves agree, but not the whole
         return halves
-    assert agrees, (ours, theirs, changes, said)
+    assert agrees, f"{changes}: {ours} against {theirs}; {said}"
     return [] if is_complete else changes
 
 
@@ -193,6 +193,5 @@ def test_every_attribute_is_used_or_named(pp, seed):
     changes = [own for own in changes if own not in ratings]
     for first in range(0, len(changes), CHANGES_IN_A_NET):
         without_peer += unsettled(pp, random_net(pp, rng), changes[first : first + CHANGES_IN_A_NET])
-    print(without_peer)
     assert len(changes) > 250
     assert len(without_peer) < 0.05 * len(changes), without_peer
