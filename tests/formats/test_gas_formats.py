@@ -286,3 +286,33 @@ def test_what_is_not_read_is_named(tmp_path, system, old, new, words):
 def test_a_nomination_that_does_not_fit_is_refused(tmp_path, old, new, words):
     with pytest.raises(oefcore.CaseError, match=words):
         load_quietly(files(tmp_path, *(text.replace(old, new) for text in GASLIB_SYSTEM)))
+
+
+MPNG_DAY = """connect.power.time = [18 6];
+connect.power.demands.pd = [0 0; 50 100];
+connect.power.energy = [1 1000];
+"""
+
+
+def test_mpngs_energy_limits_come_with_their_day_on_request(tmp_path):
+    link = samples.MPNG_LINK.replace("[1 2 10e-3]", "[]") + MPNG_DAY
+    paths = files(tmp_path, samples.MPNG_GAS, link, TWO_BUSES)
+    hour = load_quietly(paths)
+    assert 'include="energy_limits"): power.time, power.demands.pd, power.energy' in " ".join(hour.warnings)
+    assert np.isinf(hour.generators.energy_max).all()
+    with pytest.warns(oefcore.CaseWarning):
+        day = oefcore.load_case(paths, include="energy_limits")
+    assert oefcore.solve(day, network="dc").objective == approx(1000 * 10 + (18 * 50 + 6 * 100 - 1000) * 30)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("[1 1000]", "[3 1000]", "power.energy: no generator has the id 3"),
+        ("0 0; 50", "50", "pd: needs a row for each"),
+    ],
+)
+def test_an_mpng_day_that_does_not_fit_its_grid(tmp_path, old, new, words):
+    paths = files(tmp_path, samples.MPNG_GAS, samples.MPNG_LINK + MPNG_DAY.replace(old, new), TWO_BUSES)
+    with pytest.raises(oefcore.CaseError, match=words):
+        oefcore.load_case(paths, include="energy_limits")

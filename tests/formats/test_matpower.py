@@ -197,3 +197,21 @@ def test_nan_where_it_matters_is_refused(tmp_path):
         load(tmp_path, "mpc.bus(2, 3) = NaN;")
     with pytest.raises(oefcore.CaseError, match="different costs"):
         load(tmp_path, "mpc.gencost = [1 0 0 3 0 0 0 5 200 2000; 2 0 0 2 30 0 0 0 0 0];")
+
+
+@pytest.mark.parametrize(
+    ("ratings", "emergency"),
+    [("90 100 120", 120), ("90 100 0", 100), ("90 100 NaN", 100), ("90 0 0", np.nan), ("90 90 90", np.nan)],
+)
+def test_the_emergency_rating_is_the_last_one_given(tmp_path, ratings, emergency):
+    case = load(tmp_path, f"mpc.branch(1, 6:8) = [{ratings}];")
+    assert case.branches.rating_emergency[0] == approx(emergency, nan_ok=True)
+
+
+def test_start_up_costs_count_only_once_units_are_committable(tmp_path):
+    case = load(tmp_path, "mpc.gencost(:, 2:3) = [2500 40; 0 7]; mpc.gen(2, 10) = 10;")
+    assert (list(case.generators.start_cost), list(case.generators.stop_cost)) == ([2500, 0], [40, 7])
+    assert oefcore.solve(case, network="dc").objective == approx(90 * 10 + 10 * 30)
+    committed = oefcore.load_case(tmp_path / "tiny.m", include="commitment")
+    assert (list(case.generators.committable), list(committed.generators.committable)) == ([0, 0], [1, 1])
+    assert "STARTUP is negative" in load(tmp_path, "mpc.gencost(1, 2) = -1;").warnings[0]

@@ -149,3 +149,8 @@ def test_what_is_not_read_is_named(tmp_path, old, new, words):
     changed = load(tmp_path, RAW.replace(old, new), ROP.replace(old, new) if "dispatch" in words else ROP).warnings
     (note,) = set(changed) - set(plain)
     assert words in note
+
+
+def test_the_emergency_rating_is_the_last_one_given(tmp_path):
+    text = RAW.replace("120,0,0", "120,130,150").replace("1.0,0,0,90", "1.0,0,0,90,99")
+    assert load(tmp_path, text).branches.rating_emergency == approx([150, 99, np.nan, np.nan], nan_ok=True)

@@ -1,16 +1,20 @@
 """MPNG's gas and link files. Their flows are per day; ours become MMSCF per hour."""
 
+from typing import Any
+
 import numpy as np
 
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.draft import Draft
 from oefcore.formats.matlab.statements import Script
+from oefcore.tables.ids import id_text, positions
 
 _HOURS = 24
 _GAS_DRIVEN = 2
 _BASES = {"version", "pbase", "fbase", "wbase"}  # of MPNG's own scaling: the file's values are not per unit
 _WIDTHS = {"node.info": 11, "well": 7, "pipe": 9, "comp": 14}
 _KNOWN = {*_BASES, *_WIDTHS, "node.dem", "node.demcost", "sto"}
+_DAY = ("power.time", "power.demands.pd", "power.demands.qd", "power.energy")
 
 
 def add_mpng_gas(script: Script, draft: Draft) -> None:
@@ -100,7 +104,40 @@ def add_mpng_links(script: Script, draft: Draft) -> None:
             f"generator {generator:g} at node {node:g}, {rate:g} per MWh" for generator, node, rate in units[:, :3]
         ]
         draft.left_out(script.file, "there is no grid, so the links are left out", links)
-    unused = [name for name, value in script.fields.items() if name not in ("version", "interc.term") and len(value)]
-    draft.left_out(script.file, "one hour at the grid file's own demand is modelled, so these are left out", unused)
-    others = script.spare_columns({"interc.term": 3}) + script.strays
-    draft.left_out(script.file, "what is not known was left out", others)
+    given = [name for name, value in script.fields.items() if name not in ("version", "interc.term") and len(value)]
+    day = [name for name in given if name in _DAY]
+    if "energy_limits" in draft.include and "generators" in draft.parts:
+        _add_day(script, draft)
+    elif "energy_limits" in draft.include:
+        draft.left_out(script.file, "there is no grid, so the day is left out", day)
+    what = "one hour at the grid file's own demand is modelled, without the day and its energy limits"
+    draft.left_out_unless_included("energy_limits", script.file, what, day)
+    others = [name for name in given if name not in _DAY] + script.spare_columns({"interc.term": 3, "power.energy": 2})
+    draft.left_out(script.file, "fields that are not modelled were left out", others + script.strays)
+
+
+def _add_day(script: Script, draft: Draft) -> None:
+    """The energy limits are for a day, so they come with its periods and demands."""
+    generators, buses = draft.parts["generators"], draft.parts["buses"]
+    if not (isinstance(generators, dict) and isinstance(buses, dict)) or "periods" in draft.parts:
+        raise CaseError(Fault(script.file, "its day needs a grid of one period, from MATPOWER", field="power.energy"))
+    hours = script.matrix("power.time", 0).ravel() if "power.time" in script.fields else np.array([_HOURS])
+    periods: dict[str, Any] = {"id": np.arange(1, len(hours) + 1), "hours": hours}
+    for name, column in (("power.demands.pd", "p_demand"), ("power.demands.qd", "q_demand")):
+        demands = script.matrix(name, len(hours))
+        if len(demands) and demands.shape != (len(buses["id"]), len(hours)):
+            message = f"needs a row for each of {len(buses['id'])} buses, and a column for each of {len(hours)} periods"
+            raise CaseError(Fault(script.file, message, field=name))
+        for bus, own, row in zip(buses["id"], buses[column], demands, strict=False):
+            if (row != own).any():
+                periods[f"buses.{id_text(bus)}.{column}"] = row
+    draft.add(script.file, periods=periods)
+
+    limits = script.matrix("power.energy", 2)
+    names = np.array([id_text(number) for number in limits[:, 0]], str)
+    rows = positions(np.array([id_text(name) for name in generators["id"]]), names)
+    if (rows < 0).any():
+        raise CaseError(Fault(script.file, f"no generator has the id {names[rows < 0][0]}", field="power.energy"))
+    generators["energy_max"] = np.full(len(generators["id"]), np.inf)
+    np.minimum.at(generators["energy_max"], rows, limits[:, 1])
+    draft.left_out(script.file, "gas is balanced in each period, where MPNG balances it over the day")

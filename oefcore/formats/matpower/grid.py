@@ -11,6 +11,7 @@ from oefcore.errors import CaseError, Fault
 from oefcore.formats.draft import Draft
 from oefcore.formats.matlab.matfile import is_mat_file, read_mat_fields
 from oefcore.formats.matlab.statements import Script, read_script
+from oefcore.formats.ratings import emergency_rating
 from oefcore.formats.text import decode, read_bytes
 from oefcore.graphs import components
 from oefcore.tables.ids import positions
@@ -32,6 +33,7 @@ _DESCRIPTIVE = {
 # With the columns of a solved case. Those that are neither read nor named hold set points, labels and results.
 _WIDTHS = {"bus": 17, "gen": 25, "branch": 21, "dcline": 23}
 _RAMPS = {"RAMP_AGC": 16, "RAMP_10": 17, "RAMP_30": 18, "RAMP_Q": 19}
+_LARGEST_COST = 1e15
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _ISOLATED, _REFERENCE = 4, 3
 
@@ -87,6 +89,7 @@ def add_grid(script: Script, draft: Draft) -> None:
     branches = _branches(script)
     draft.add(file, base_mva=script.number("baseMVA"), buses=buses, generators=generators, branches=branches)
     draft.add(file, cost_points=_add_costs(script, generators, draft), dc_lines=_dc_lines(script, draft))
+    _add_commitment(script, generators, draft)
     _note_buses(file, buses, branches, draft)
     _note_generators(file, gen, draft)
     others = [
@@ -161,6 +164,7 @@ def _branches(script: Script) -> dict[str, Any]:
         "id": np.arange(1, len(branch) + 1),
         **_columns(branch, from_bus=0, to_bus=1, r=2, x=3, b=4, shift=9),
         "rating": np.where(branch[:, 5] == 0, np.inf, branch[:, 5]),
+        "rating_emergency": emergency_rating(branch[:, 5], branch[:, 6], branch[:, 7]),
         "tap": np.where(branch[:, 8] == 0, 1.0, branch[:, 8]),
         "angle_min": np.where(unset | (low <= -360), -np.inf, low),
         "angle_max": np.where(has_no_upper_limit, np.inf, high),
@@ -195,6 +199,21 @@ def _add_costs(script: Script, generators: dict[str, Any], draft: Draft) -> list
     generators.update(_columns(polynomial[count:], q_cost_quadratic=0, q_cost_linear=1))
     generators["cost_fixed"] = polynomial[:count, 2] + polynomial[count:, 2]
     return points
+
+
+def _add_commitment(script: Script, generators: dict[str, Any], draft: Draft) -> None:
+    """Start-up and shut-down costs. They count only for committable units, which the user must ask for."""
+    ids = generators["id"]
+    costs = script.matrix("gencost", 0)[: len(ids)]
+    if len(costs):
+        for column, name, place in (("start_cost", "STARTUP", 1), ("stop_cost", "SHUTDOWN", 2)):
+            given = np.where(np.isnan(costs[:, place]), 0.0, costs[:, place])
+            is_valid = (given >= 0) & (given < _LARGEST_COST)
+            generators[column] = np.where(is_valid, given, 0.0)
+            draft.left_out(script.file, f"{name} is negative or infinite, and left out, for generators", ids[~is_valid])
+    if "commitment" in draft.include:
+        is_bounded = np.isfinite(generators["p_min"]) & np.isfinite(generators["p_max"])
+        generators["committable"] = is_bounded & (generators["p_min"] >= 0) & (generators["p_max"] > 0)
 
 
 def _cost_rows(table: Floats, file: str, name: str, draft: Draft) -> list[tuple[int, Floats]]:

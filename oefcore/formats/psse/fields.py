@@ -12,9 +12,9 @@ NO_EFFECT = frozenset(
             f"NAME ID AREA ZONE OWNER {_OWNERS} MET METER NMETR LEN VECGRP LOADTYPE STYPE NSTAT RMIDNT BASFRQ",
             # A solved state, and the set points and settings of a power flow. An OPF chooses these itself.
             "VM VA VMSTAR ANSTAR PG QG VS IREG NREG RMPCT SCALE INTRPT ISW PTOL",
-            # For faults, dynamics and outages.
+            # For faults and dynamics, voltages after an outage, and further sets of ratings.
             "MBASE ZR ZX ZCOD EVHI EVLO",
-            *(f"RATE{k}" for k in range(2, 13)),
+            *(f"RATE{k}" for k in range(4, 13)),
             # They count only with a field that is named in a warning: RT and XT, WMOD, COD or MODSW.
             "GTAP WPF CONT NODE RMA RMI VMA VMI NTP CR CX CNXA",
             f"ADJM VSWHI VSWLO SWREG {_STEPS}",

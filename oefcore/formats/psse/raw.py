@@ -11,6 +11,7 @@ from oefcore.formats.draft import Draft
 from oefcore.formats.psse.fields import raw_fields
 from oefcore.formats.psse.records import Lines, Record
 from oefcore.formats.psse.transformers import read_transformer
+from oefcore.formats.ratings import emergency_rating
 
 _VERSIONS = range(32, 36)
 _LOAD_BUS, _REFERENCE, _ISOLATED = 1, 3, 4
@@ -173,13 +174,15 @@ class RawReader:
     def _add_branch(self, name: str, ends: tuple[int, int], z: complex, rated: Record, on: bool, **more: float) -> None:
         """`rated` is the record that holds its ratings."""
         self._names[name] += 1
+        ratings = [rated.number(f"RATE{k}", 0) for k in (1, 2, 3)]
         row = {
             "id": name if self._names[name] == 1 else f"{name}_{self._names[name]}",
             "from_bus": ends[0],
             "to_bus": ends[1],
             "r": z.real,
             "x": z.imag,
-            "rating": rated.number("RATE1", 0) or inf,
+            "rating": ratings[0] or inf,
+            "rating_emergency": float(emergency_rating(*ratings)),
             "in_service": on,
         }
         self.tables["branches"].append(row | more)
