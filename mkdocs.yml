@@ -9,10 +9,12 @@ nav:
       - report.md
       - tutorial.md
       - day-tutorial.md
+      - cold-snap.md
       - examples.md
   - Using:
       - interface.md
       - results.md
+      - figures.md
       - studies.md
       - case-format.md
       - importing.md
@@ -24,6 +26,7 @@ nav:
       - time.md
       - security.md
       - method.md
+      - mosek.md
       - experiments.md
       - performance.md
       - architecture.md

@@ -7,6 +7,7 @@ from pathlib import Path
 from benchmarks import speed
 from benchmarks.days import days, largeday
 from benchmarks.exact import ac, exact
+from benchmarks.html_report import html
 from benchmarks.kernels import numba
 from benchmarks.paper import paper
 from benchmarks.pglib import pglib
@@ -16,7 +17,7 @@ from benchmarks.report import Report
 _USUAL = (speed.build, speed.solve, speed.congested, speed.misocp, exact, speed.startup, numba)
 SUITES = {
     suite.__name__: suite
-    for suite in (*_USUAL, ac, days, largeday, speed.variants, speed.tenfold, pglib, public, paper)
+    for suite in (*_USUAL, ac, days, largeday, html, speed.variants, speed.tenfold, pglib, public, paper)
 }
 
 

@@ -31,29 +31,30 @@ def charts_of(result: Result) -> list[Chart]:
         titled.append(("Dispatch", series.dispatch_panel(result)))
     if len(result.gas_nodes):
         titled.append(("Gas supply", series.gas_supply_panel(result)))
-    titled += [(_title(panel), panel) for panel in series.price_panels(result)]
-    titled += [(f"{_title(panel)}, at each period's end", panel) for panel in series.storage_panels(result)]
-    return [Chart(title, _figure(panel, result.periods)) for title, panel in titled if panel.series]
+    titled += [(_name(panel), panel) for panel in series.price_panels(result)]
+    titled += [(f"{_name(panel)} at each period's end", panel) for panel in series.storage_panels(result)]
+    return [_chart(title, panel, result.periods) for title, panel in titled if panel.series]
 
 
 def comparison_charts(baseline: Result, result: Result, names: tuple[str, str]) -> list[Chart]:
     panels = series.comparison_panels(baseline, result, names)
-    return [Chart(_title(panel), _figure(panel, result.periods)) for panel in panels]
+    return [_chart(_name(panel), panel, result.periods) for panel in panels]
 
 
-def _title(panel: Panel) -> str:
+def _name(panel: Panel) -> str:
     return panel.quantity.partition(" (")[0]
 
 
-def _figure(panel: Panel, periods: Table) -> dict[str, Any]:
+def _chart(name: str, panel: Panel, periods: Table) -> Chart:
+    unit = panel.quantity.partition(" (")[2].removesuffix(")")
     time = time_axis(periods)
     traces = _TRACES[panel.style](panel, time)
     across = _on_calendar(traces, periods, time) or _in_hours(traces, periods, time)
-    upwards: dict[str, Any] = {"title": {"text": literal(panel.quantity.partition(" (")[2][:-1])}, "tickformat": ",~r"}
+    upwards: dict[str, Any] = {"tickformat": ",~r", "automargin": True}
     values = np.concatenate([own.values for own in panel.series])
     if panel.has_spikes and np.nanmin(values) > 0:
         upwards |= {"type": "log", "dtick": 1}
-        upwards["title"]["text"] += ", logarithmic"
+        unit += ", on a logarithmic scale"
     elif panel.style != "stack":
         upwards["rangemode"] = "tozero"  # or the solver's rounding could fill the axis
     breaks = [
@@ -61,7 +62,8 @@ def _figure(panel: Panel, periods: Table) -> dict[str, Any]:
         for place in time.breaks.tolist()
     ]
     height = _TALL if panel.style == "stack" else _LOW
-    return {"data": traces, "layout": {"height": height, "xaxis": across, "yaxis": upwards, "shapes": breaks}}
+    layout = {"height": height, "xaxis": across, "yaxis": upwards, "shapes": breaks}
+    return Chart(f"{name} ({unit})", {"data": traces, "layout": layout})
 
 
 def _on_calendar(traces: list[Trace], periods: Table, time: TimeAxis) -> dict[str, Any] | None:

@@ -154,7 +154,7 @@ function drawMap(figure) {
     figure.querySelector("figcaption").textContent = map.notes[period];
     const layout = {
       font: FONT,
-      height: Math.min(780, 260 + 55 * extent(1)),
+      height: Math.min(780, 280 + Math.min(55, 850 / (extent(0) + 1)) * extent(1)),
       margin: { l: 10, r: 10, t: 10, b: 10 },
       hovermode: "closest",
       showlegend: true,

@@ -16,7 +16,7 @@ def number(value: float, digits: int = 4) -> str:
     """With at least `digits` significant digits, and with separators in place of an exponent where it is large."""
     if math.isnan(value):
         return ""
-    return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:z.{digits}g}"
+    return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:z,.{digits}g}"
 
 
 def number_range(low: float, high: float, digits: int = 4) -> str:

@@ -58,7 +58,7 @@ def test_places_are_grouped_by_element(loads, when):
 
 
 def test_numbers_have_no_exponent_where_they_are_large():
-    assert [number(value) for value in (13109955.75, 999.96, 12.3456, -0.0)] == ["13,109,956", "1000", "12.35", "0"]
+    assert [number(value) for value in (13109955.75, 999.96, 12.3456, -0.0)] == ["13,109,956", "1,000", "12.35", "0"]
 
 
 def test_the_progress_line_has_no_infinity_and_forgets_the_last_window():
