@@ -1,5 +1,7 @@
 """What one window leaves to the next."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -127,6 +129,17 @@ def test_windows_stay_within_their_samples_and_resume(tmp_path, monkeypatch):
     rolled(case, window=2, overlap=1, out=tmp_path / "kept")
     monkeypatch.setattr("oefcore.solvers.choice.Solver.__call__", None)
     assert rolled(case, window=2, overlap=1, out=tmp_path / "kept").objective == approx(5 * 10 * 220)
+
+
+def test_a_saved_window_without_the_gas_of_its_pipes_is_solved_again(tmp_path):
+    """The release that first saved windows gave a pipe known by its size no line pack."""
+    case = gas_line(periods={"id": range(4)}).changed("gas_nodes", pressure_initial=40).changed("pipes", line_pack=5)
+    rolled(case, window=2, out=tmp_path)
+    path = tmp_path / "windows/0-2.json"
+    saved = json.loads(path.read_text())
+    saved["tables"]["pipes"]["line_pack"] = [0.0, 0.0]
+    path.write_text(json.dumps(saved))
+    assert rolled(case, window=2, out=tmp_path).pipes.line_pack.min() >= 5 * 30
 
 
 def random_horizon(seed):

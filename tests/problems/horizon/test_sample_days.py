@@ -17,7 +17,7 @@ def test_a_weight_multiplies_costs_but_not_levels_or_prices(tmp_path):
     result = oefcore.solve(case, network="dc", out=tmp_path)
     assert result.objective == approx(100 * (170 * 10 + 10 * 50) + 265 * 1000)
     assert result.buses.price == approx([10, 50, 10, 10])
-    assert result.limits.row(1, "batteries", 1, "energy_max")["price"] in (approx(40), approx(0, abs=1e-6))
+    assert result.limits.row(1, "batteries", 1, "energy_max")["price"] == approx(40)
     assert result.totals().row("generators.p")["value"] == approx(100 * 180 + 265 * 100)
     assert not oefcore.check(case, result, network="dc")
     stored = oefcore.load_result(tmp_path).periods
