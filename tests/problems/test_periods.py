@@ -9,7 +9,6 @@ import pytest
 from pytest import approx
 
 import oefcore
-from oefcore.problems.horizon import rolling
 from tests.helpers import ROOT, assert_same_tables, gas_line, with_one_bus
 
 
@@ -289,7 +288,7 @@ def test_a_rolling_horizon_carries_its_state_and_resumes(tmp_path, monkeypatch):
     assert short.objective == approx(4603 + 30 * 40, rel=1e-6)  # it does not see the second peak coming
     assert (rolled.status, rolled.bound_scope, "per window" in rolled.message) == ("feasible", "windows", True)
     assert not oefcore.check(case, rolled)
-    monkeypatch.setattr(rolling, "solve_periods", None)
+    monkeypatch.setattr("oefcore.solvers.choice.Solver.__call__", None)
     assert oefcore.solve(case, window=2, overlap=1, out=tmp_path).objective == rolled.objective
     with pytest.raises(oefcore.CaseError, match="another"):
         oefcore.solve(case, window=3, out=tmp_path)
