@@ -17,6 +17,7 @@ from oefcore.problems.horizon.separate import solve_apart, suits_one_program
 from oefcore.problems.job import Job
 from oefcore.problems.joint import exact_at_root, solve_joint
 from oefcore.problems.markets import clear_markets
+from oefcore.problems.presolve.solve import solve_reduced
 from oefcore.problems.secure import solve_securely
 from oefcore.problems.verdict import checked_figures
 from oefcore.results.assemble import Figures
@@ -63,6 +64,12 @@ def solve_whole(system: System, options: Options, solver: Solver, log: SearchLog
     """One problem, however many periods it has."""
     if shortage := memory.foreseen_shortage(system, options):
         return Figures("failed", [shortage], -float("inf"))
+    is_bilevel = options.pricing == "market" and burn is None and system.active["buses"].any()
+    solve = partial(_solve_as_given, options=options, solver=solver, log=log, burn=burn)
+    return solve_reduced(system, options, log, bool(is_bilevel), solve)
+
+
+def _solve_as_given(system: System, options: Options, solver: Solver, log: SearchLog, burn: Floats | None) -> Figures:
     job = Job(system, options, solver, log)
     if message := cut_off_load(system, job.grid if burn is None else None, job.net):
         return checked_figures(job, Outcome("infeasible", [message]))

@@ -232,5 +232,10 @@ def limit_columns(system: System, limits: Sequence[LimitPrices]) -> dict[str, Ar
             strict=True,
         )
     )
-    order = np.lexsort((-columns["price"].astype(np.float32), columns["period"]))
-    return {name: values[order] for name, values in columns.items()}
+    return in_order(columns)
+
+
+def in_order(limits: dict[str, Array]) -> dict[str, Array]:
+    """By period, and then the dearest first."""
+    order = np.lexsort((-limits["price"].astype(np.float32), limits["period"]))
+    return {name: values[order] for name, values in limits.items()}

@@ -59,6 +59,12 @@ class SearchLog:
         self.bound = -inf
         self.history = [(seconds, objective, -inf) for seconds, objective, _ in self.history]
 
+    def start_anew(self) -> None:
+        """For a search whose answers turn out not to count."""
+        self.best = inf
+        self.bound = -inf
+        self.history = []
+
     def absorb(self, part: "SearchLog") -> None:
         """Count in the search of one period or window."""
         self.nodes += part.nodes
