@@ -89,7 +89,7 @@ def test_the_report_page_shows_the_readmes_first_example():
 
 
 def test_the_model_page_names_real_functions():
-    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "oefcore/models").glob("*.py"))
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "oefcore/formulations").rglob("*.py"))
     named = re.findall(r"\| `(?:\w+\.)?(\w+)` \|$", (ROOT / "docs/model.md").read_text(encoding="utf-8"), re.MULTILINE)
     assert len(named) > 15
     assert [name for name in named if f"def {name}(" not in source] == []
