@@ -65,7 +65,7 @@ def test_what_pypsa_has_beyond_our_model_is_named(pypsa):
     network.generators.loc["oil", "committable"] = network.generators.loc["wind", "p_nom_extendable"] = True
     network.add("GlobalConstraint", "co2", constant=5)
     notes = " ".join(load_quietly(network).warnings)
-    assert all(words in notes for words in ("committable is left out", "generators: oil", "generators: wind", "co2"))
+    assert all(words in notes for words in ("committable is left out", "): oil", "generators: wind", "co2"))
     network.links.loc["cable", "efficiency"] = 3
     with pytest.raises(oefcore.CaseError, match="link cable, efficiency"):
         load_quietly(network)
