@@ -16,7 +16,8 @@ from oefcore.search.security import kernels
 _EMERGENCY_SHARE = 1.3  # of each rating
 _OVERLOAD_PRICE = 500.0
 _WIDENED_LINES = ["316", "527", "602"]  # to 1200 MW, as in PyPSA's own example
-_PYPSA_SECONDS = 600.0  # for HiGHS
+_UNSURVIVABLE = "852"  # without this line, line 583 passes its rating whatever is generated
+_PYPSA_SECONDS = 300.0  # for HiGHS
 
 
 def secure(report: Report) -> None:
@@ -39,19 +40,40 @@ def secure(report: Report) -> None:
     report.target("a checked, committed and secure day, seconds", seconds, at_most=120)
 
     if folder := public_data("pypsa/scigrid-de"):
-        own = measure("oefcore, SciGRID-DE", _our_scigrid, folder, repeats=report.repeats, warm_up=_warm_up)
+        rows += _against_pypsa(report, folder)
+    report.table("Security", rows)
+
+
+def _against_pypsa(report: Report, folder: str) -> list[Row]:
+    """No dispatch survives the loss of one of the lines. So both prove that, and then solve without that outage."""
+    rows = []
+    for label, left_out in (("all line outages", ""), (f"all but line {_UNSURVIVABLE}", _UNSURVIVABLE)):
+        own = measure(f"oefcore, {label}", _our_scigrid, folder, left_out, repeats=report.repeats, warm_up=_warm_up)
         runs = [
-            measure("PyPSA with HiGHS", _pypsa_scigrid, folder, settings, repeats=1, warm_up=contenders.warm_nothing)
+            measure(
+                f"PyPSA, {label}",
+                _pypsa_scigrid,
+                folder,
+                left_out,
+                settings,
+                repeats=1,
+                warm_up=contenders.warm_nothing,
+            )
             for settings in contenders.HIGHS_SETTINGS
         ]
-        peer = min(runs, key=_time_to_close)
-        if peer["status"] == "optimal":
+        peer = min(runs, key=_time_to_verdict)
+        if "optimal" in (own["status"], peer["status"]) and _time_to_verdict(peer) < np.inf:
             report.agree(own, peer, 1e-5)
         report.target(
-            "PyPSA / oefcore, SciGRID-DE's line outages", _time_to_close(peer) / _time_to_close(own), at_least=10
+            f"PyPSA / oefcore, SciGRID-DE, {label}", _time_to_verdict(peer) / _time_to_verdict(own), at_least=10
         )
         rows += [own, *runs]
-    report.table("Security", rows)
+    label = "oefcore, all line outages, with overload_price"
+    return [*rows, measure(label, _our_scigrid, folder, "", _OVERLOAD_PRICE, repeats=report.repeats, warm_up=_warm_up)]
+
+
+def _time_to_verdict(row: Row) -> float:
+    return row["total"] if row["status"] in ("optimal", "infeasible") else np.inf
 
 
 def _time_to_close(row: Row) -> float:
@@ -87,7 +109,7 @@ def _timed(watch: Stopwatch, case: oefcore.Case, options: dict[str, Any]) -> Row
     return {"objective": result.objective, "gap": result.gap, "status": result.status, "violations": violations}
 
 
-def _scigrid(folder: str) -> tuple[Any, list[str]]:
+def _scigrid(folder: str, left_out: str) -> tuple[Any, list[str]]:
     """Its first hour, and the lines whose loss does not split it."""
     import networkx
     import pypsa
@@ -101,21 +123,22 @@ def _scigrid(folder: str) -> tuple[Any, list[str]]:
         pair for table in (network.lines, network.transformers) for pair in zip(table.bus0, table.bus1, strict=True)
     ]
     bridges = set(map(frozenset, networkx.bridges(networkx.MultiGraph(ends))))
-    return network, [name for name, pair in zip(network.lines.index, ends, strict=False) if set(pair) not in bridges]
+    lines = zip(network.lines.index, ends, strict=False)
+    return network, [name for name, pair in lines if set(pair) not in bridges and name != left_out]
 
 
-def _our_scigrid(watch: Stopwatch, folder: str) -> Row:
+def _our_scigrid(watch: Stopwatch, folder: str, left_out: str, overload_price: float | None = None) -> Row:
     with watch("read"):
-        network, lines = _scigrid(folder)
+        network, lines = _scigrid(folder, left_out)
         case = oefcore.load_case(network)
         elements = case.branches.id[: len(network.lines)][network.lines.index.isin(lines)]
         case = case.replace(contingencies={"id": lines, "table": "branches", "element": elements})
-    return _timed(watch, case, {})
+    return _timed(watch, case.replace(overload_price=overload_price), {})
 
 
-def _pypsa_scigrid(watch: Stopwatch, folder: str, settings: dict[str, Any]) -> Row:
+def _pypsa_scigrid(watch: Stopwatch, folder: str, left_out: str, settings: dict[str, Any]) -> Row:
     with watch("read"):
-        network, lines = _scigrid(folder)
+        network, lines = _scigrid(folder, left_out)
     with watch("solve"):
         _, status = network.optimize.optimize_security_constrained(
             branch_outages=network.lines.index[network.lines.index.isin(lines)],

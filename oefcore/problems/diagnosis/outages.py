@@ -31,10 +31,8 @@ def explain_outages(security: Security, net: GasNetwork, network: NetworkModel, 
     system = security.system
     if system.overload_price is None and security.screen.studied.any():
         elastic = security.on(_with_overloads_as_only_cost(system))
-        kinds = [
-            replace(kind, is_relaxed=True) if isinstance(kind, GasOutageRows) else kind for kind in elastic.lazy_rows()
-        ]
-        dispatch = Dispatcher(elastic.grid, network, solver, Monitored.at_first(elastic.grid, kinds)).solve(gas_side)
+        monitored = Monitored.at_first(elastic.grid, elastic.lazy_rows(relaxed=True))
+        dispatch = Dispatcher(elastic.grid, network, solver, monitored).solve(gas_side)
         if dispatch.solution.usable:
             return _overloads(elastic, dispatch)
     if not security.copies:
@@ -111,10 +109,13 @@ def _short_burns(security: Security, dispatch: Dispatch) -> str:
         if miss.limit:
             table, row = miss.limit
             text += f", limited by {system.layouts[table].element} {system.names(table)[row]}"
-        found.append((amount, text))
+        found.append((amount, copy.outage, text))
     if not found:
         return ""
-    worst = [text for _, text in sorted(found, reverse=True)[:_MOST_NAMED]]
+    by_outage: dict[int, str] = {}  # each in its worst period
+    for _, outage, text in sorted(found, reverse=True):
+        by_outage.setdefault(outage, text)
+    worst = list(by_outage.values())[:_MOST_NAMED]
     return (
         f"no dispatch is secure: {'; '.join(worst)}. overload_price eases branches only: "
         "set unserved_power_price, or list the outages to survive in contingencies"

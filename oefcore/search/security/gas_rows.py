@@ -21,8 +21,8 @@ from oefcore.search.security.gas_copy import CARRIED, GasCopy, Miss
 
 SHORTFALL = "gas shortfall"
 _COPIES_A_ROUND = 3  # of one network in one period; the worst few mostly settle the others too
-_MARGIN = 2e-6  # in scaled flows, by which a cut stays inside its tangent, so that the cuts come to an end
-_MARGIN_GROWTH = 1.25  # with each cut of a copy
+_MARGIN = 1e-6  # in scaled flows, by which a cut stays inside its tangent, so that the cuts come to an end
+_MARGIN_GROWTH = 1.1  # with each cut of a copy
 
 
 class BurnCut(NamedTuple):

@@ -46,13 +46,13 @@ class Security:
             copy for copy in copies if self.studied[copy.period, copy.outage] and len(copy.net.units.row)
         )
 
-    def lazy_rows(self) -> list[LazyRows]:
-        """With no row monitored yet."""
+    def lazy_rows(self, relaxed: bool = False) -> list[LazyRows]:
+        """With no row monitored yet. `relaxed` rows never cut off a secure dispatch, so a bound may rest on them."""
         kinds: list[LazyRows] = []
         if self.screen.studied.any():
             kinds.append(BranchOutageRows.at_first(self.screen))
         if self.copies:
-            kinds.append(GasOutageRows(self.grid, self.copies))
+            kinds.append(GasOutageRows(self.grid, self.copies, is_relaxed=relaxed))
         return kinds
 
     def on(self, grid: Grid) -> "Security":
