@@ -126,3 +126,13 @@ def test_bad_flags_are_refused_before_the_solve(flags, words, capsys):
     printed = capsys.readouterr()
     assert words in printed.err
     assert not printed.out
+
+
+def test_sample_days_and_secured_results_are_reported(tmp_path, small):
+    periods = {"sample": ["winter", "winter", "summer"], "weight": [9, 9, 3], "power_load": [1.1, 1, 0.5]}
+    case = small.replace(periods=periods)
+    oefcore.solve(case, network="dc", pricing="joint", secure="branches").to_html(tmp_path / "report.html", case)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "money over 21 hours" in page
+    assert '"ticktext":["winter","summer"]' in page
+    assert "<summary>contingencies" in page

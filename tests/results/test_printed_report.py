@@ -73,3 +73,16 @@ def test_the_progress_line_has_no_infinity_and_forgets_the_last_window():
     line.enter("window 3 of 7")
     line.enter("1 of 24 periods")
     assert str(line) == "window 3 of 7: 1 of 24 periods (Ctrl-C stops)"
+
+
+def test_a_cap_saves_money_once_and_not_in_every_hour():
+    """Past the cap, a MWh moves from old coal (30, 1 t) to the spare unit (90, 0.5 t): 120 for each tonne."""
+    lines = lines_of(oefcore.solve(fleet(emission_cap=440), network="dc"))
+    assert "emission_cap 440 t the total 120.00 money per t" in lines
+
+
+def test_a_rolled_run_counts_its_windows(monkeypatch):
+    seen = []
+    monkeypatch.setattr(ProgressLine, "enter", lambda _, name: seen.append(name))
+    oefcore.solve(short_town([1] * 7), network="dc", window=1, progress=True)
+    assert any(name.startswith("window 3 of 7") for name in seen)
