@@ -32,6 +32,8 @@ def matrix_term(matrix: Any, columns: Indices) -> Term:
 
 
 class Builder:
+    """Variables and rows are numbered as they are added. `finish` gives the program so far."""
+
     def __init__(self) -> None:
         self.constant = 0.0
         self.column_count = 0
@@ -51,7 +53,9 @@ class Builder:
     def variables(
         self, name: str, count: int, lower: Values = -np.inf, upper: Values = np.inf, integer: Flags | bool = False
     ) -> Indices:
-        start, self.column_count = self.column_count, self.column_count + count
+        """A block of new variables. Returns their columns."""
+        start = self.column_count
+        self.column_count += count
         self._variables.append((name, count))
         self._bounds.append((slice(start, start + count), lower, upper, integer))
         return np.arange(start, start + count, dtype=np.int32)
@@ -77,7 +81,8 @@ class Builder:
 
     def objective_so_far(self) -> Callable[[Floats], float]:
         """The objective as it stands now, to be evaluated without what is added later."""
-        costs, constant = list(self._costs), self.constant
+        costs = list(self._costs)
+        constant = self.constant
         return lambda x: constant + sum(float(np.sum((c + q * x[columns] / 2) * x[columns])) for columns, c, q in costs)
 
     def zero(self, name: str, count: int, terms: Sequence[Term], offset: Values = 0.0) -> Indices:
@@ -98,7 +103,9 @@ class Builder:
         return self.cones(name, len(root), (term, size), ([(root, 2.0)], 0.0), (term, -size))
 
     def _add(self, name: str, kind: int, count: int, parts: Sequence[Rows]) -> Indices:
-        start, width = self.row_count, len(parts)
+        """`count` constraints, each with one row from every part. Returns their first rows."""
+        start = self.row_count
+        width = len(parts)
         self.row_count += count * width
         first = np.arange(start, self.row_count, width, dtype=np.int32)
         if count:
@@ -114,44 +121,64 @@ class Builder:
         empty: Any = np.empty(0, np.int32)
         rows = np.concatenate([empty, *(triplet[0] for triplet in self._triplets)], dtype=np.int32)
         columns = np.concatenate([empty, *(triplet[1] for triplet in self._triplets)], dtype=np.int32)
-        values, start = np.empty(len(rows)), 0
+        values = np.empty(len(rows))
+        start = 0
         for term_rows, _, term_values in self._triplets:
             values[start : start + len(term_rows)] = term_values
             start += len(term_rows)
         return rows, columns, values
 
     def finish(self) -> ConeProgram:
-        cost, quadratic, lower, upper = (np.zeros(self.column_count) for _ in range(4))
-        integer = np.zeros(self.column_count, bool)
-        for span, low, high, whole in self._bounds:
-            lower[span], upper[span], integer[span] = low, high, whole
-        for columns, low, high in self._overrides:
-            lower[columns], upper[columns] = low, high
-        for columns, linear, square in self._costs:
-            np.add.at(cost, columns, linear)
-            np.add.at(quadratic, columns, square)
-        offset, kinds = np.empty(self.row_count), np.empty(self.row_count, np.int8)
+        cost, quadratic = self._objective()
+        lower, upper, integer = self._domains()
+        offset = np.empty(self.row_count)
+        kinds = np.empty(self.row_count, np.int8)
         for span, values, kind in self._offsets:
-            offset[span], kinds[span] = values, kind
+            offset[span] = values
+            kinds[span] = kind
         indptr, indices, data = compress_rows(*self.triplets(), self.row_count, self.column_count)
         start = np.full(self.column_count if self._smooth or self._starts else 0, np.nan)
         for columns, values in self._starts:
             start[columns] = values
-        named = tuple(self._blocks), tuple(self._variables), tuple(self._smooth)
         return ConeProgram(
-            cost,
-            quadratic,
-            self.constant,
-            lower,
-            upper,
-            integer,
-            indptr,
-            indices,
-            data,
-            offset,
-            kinds,
-            *named,
-            start,
-            self.borders,
-            self.stays_near,
+            cost=cost,
+            quadratic=quadratic,
+            constant=self.constant,
+            lower=lower,
+            upper=upper,
+            integer=integer,
+            indptr=indptr,
+            indices=indices,
+            data=data,
+            offset=offset,
+            kinds=kinds,
+            blocks=tuple(self._blocks),
+            variables=tuple(self._variables),
+            smooth=tuple(self._smooth),
+            start=start,
+            borders=self.borders,
+            stays_near=self.stays_near,
         )
+
+    def _objective(self) -> tuple[Floats, Floats]:
+        """The linear and the quadratic cost of each variable."""
+        cost = np.zeros(self.column_count)
+        quadratic = np.zeros(self.column_count)
+        for columns, linear, square in self._costs:
+            np.add.at(cost, columns, linear)
+            np.add.at(quadratic, columns, square)
+        return cost, quadratic
+
+    def _domains(self) -> tuple[Floats, Floats, Flags]:
+        """Each variable's bounds, and whether it is an integer."""
+        lower = np.zeros(self.column_count)
+        upper = np.zeros(self.column_count)
+        integer = np.zeros(self.column_count, bool)
+        for span, low, high, whole in self._bounds:
+            lower[span] = low
+            upper[span] = high
+            integer[span] = whole
+        for columns, low, high in self._overrides:
+            lower[columns] = low
+            upper[columns] = high
+        return lower, upper, integer

@@ -1,10 +1,17 @@
-"""What a back end's point proves, worked out here so that no solver's word is taken for it."""
+"""What a back end's point proves, worked out here so that no solver's word is taken for it.
+
+Any duals in their cones give a valid bound, once the dual residual is charged against the variables' bounds (Neumaier
+and Shcherbina, 2004). Infeasibility is proven in the same way, by Farkas's lemma.
+"""
 
 import numpy as np
 
 from oefcore.arrays import Floats
 from oefcore.conic.kernels import residuals
 from oefcore.conic.program import ConeProgram, Solution, Status
+
+_OPEN_REACH = 1e3  # how far an open bound is taken to lie, in a proof of infeasibility
+_RAY_MARGIN = 1e-10  # of a ray's largest weight
 
 
 def cost_scale(cost: Floats, quadratic: Floats) -> float:
@@ -34,7 +41,8 @@ def box_minima(slope: Floats, quadratic: Floats, lower: Floats, upper: Floats, x
     size, plus one, of the solver's point.
     """
     reach = 1 + np.abs(x)
-    lower, upper = np.where(lower > -np.inf, lower, x - reach), np.where(upper < np.inf, upper, x + reach)
+    lower = np.where(lower > -np.inf, lower, x - reach)
+    upper = np.where(upper < np.inf, upper, x + reach)
     best = box_minimisers(slope, quadratic, lower, upper)
     return (slope + 0.5 * quadratic * best) * best
 
@@ -44,8 +52,10 @@ def certify(program: ConeProgram, status: Status, x: Floats, duals: Floats, iter
     if not (np.isfinite(x).all() and np.isfinite(duals).all()):
         return Solution(Status.FAILED)
     x = np.clip(x, program.lower, program.upper)
-    violation, pull = residuals(program.indptr, program.indices, program.data, program.offset, program.kinds, x, duals)
-    reduced = program.cost - pull
+    violation, weighed = residuals(
+        program.indptr, program.indices, program.data, program.offset, program.kinds, x, duals
+    )
+    reduced = program.cost - weighed
     minima = box_minima(reduced, program.quadratic, program.lower, program.upper, x)
     bound = float(program.constant - np.sum(duals * program.offset) + minima.sum())
     return Solution(status, x, duals, program.objective(x), bound, reduced, violation, iterations)
@@ -56,13 +66,9 @@ def proves_infeasible(program: ConeProgram, ray: Floats) -> bool:
     if not np.isfinite(ray).all():
         return False
     zeros = np.zeros(len(program.cost))
-    _, pull = residuals(program.indptr, program.indices, program.data, program.offset, program.kinds, zeros, ray)
-    reach = 1e3 * (1 + np.abs(np.clip(zeros, program.lower, program.upper)))
-    lower, upper = (
-        np.where(program.lower > -np.inf, program.lower, -reach),
-        np.where(program.upper < np.inf, program.upper, reach),
-    )
-    return bool(
-        np.sum(ray * program.offset) + np.maximum(pull * lower, pull * upper).sum()
-        < -1e-10 * np.abs(ray).max(initial=0.0)
-    )
+    _, weighed = residuals(program.indptr, program.indices, program.data, program.offset, program.kinds, zeros, ray)
+    reach = _OPEN_REACH * (1 + np.abs(np.clip(zeros, program.lower, program.upper)))
+    lower = np.where(program.lower > -np.inf, program.lower, -reach)
+    upper = np.where(program.upper < np.inf, program.upper, reach)
+    greatest = np.sum(ray * program.offset) + np.maximum(weighed * lower, weighed * upper).sum()
+    return bool(greatest < -_RAY_MARGIN * np.abs(ray).max(initial=0.0))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from oefcore.arrays import Array, Flags, Floats, Indices
-from oefcore.conic.jit import helper, kernel
+from oefcore.conic.jit import inner_helper, kernel
 from oefcore.conic.program import HEAD, NONNEGATIVE, TAIL, ZERO
 
 # How far a row without free variables may be off before it proves infeasibility.
@@ -21,13 +21,16 @@ def compress_rows(
             ends[rows[k] + 2] += 1
     for i in range(row_count):
         ends[i + 2] += ends[i + 1]
-    indices, data = np.empty(ends[-1], np.int32), np.empty(ends[-1])
+    indices = np.empty(ends[-1], np.int32)
+    data = np.empty(ends[-1])
     for k in range(len(rows)):
         if values[k] != 0.0:
             place = ends[rows[k] + 1]
-            indices[place], data[place] = columns[k], values[k]
+            indices[place] = columns[k]
+            data[place] = values[k]
             ends[rows[k] + 1] = place + 1
-    indptr, seen_at = np.zeros(row_count + 1, np.int32), np.zeros(column_count, np.int32)
+    indptr = np.zeros(row_count + 1, np.int32)
+    seen_at = np.zeros(column_count, np.int32)
     kept = 0
     for i in range(row_count):
         for k in range(ends[i], ends[i + 1]):
@@ -35,23 +38,26 @@ def compress_rows(
             if seen_at[j] > indptr[i]:
                 data[seen_at[j] - 1] += data[k]
             else:
-                indices[kept], data[kept] = j, data[k]
+                indices[kept] = j
+                data[kept] = data[k]
                 kept += 1
                 seen_at[j] = kept
         indptr[i + 1] = kept
     return indptr, indices[:kept], data[:kept]
 
 
-@helper
+@inner_helper
 def _cone_end(kinds: Array, row: int) -> int:
+    """The row after the constraint that starts here."""
     end = row + 1
     while end < len(kinds) and kinds[end] == TAIL:
         end += 1
     return end
 
 
-@helper
+@inner_helper
 def _violation(kinds: Array, values: Floats, start: int, end: int) -> float:
+    """How far one constraint's values lie outside its cone; negative inside."""
     if kinds[start] == ZERO:
         return abs(values[start])
     squares = 0.0
@@ -70,10 +76,14 @@ def live_rows(
     that live rows use.
     """
     count = len(offset)
-    live, shifted, used = np.zeros(count, np.bool_), offset.copy(), np.zeros(len(lower), np.bool_)
+    live = np.zeros(count, np.bool_)
+    shifted = offset.copy()
+    used = np.zeros(len(lower), np.bool_)
     start = 0
     while start < count:
-        end, free, least = _cone_end(kinds, start), 0, 0.0
+        end = _cone_end(kinds, start)
+        free = 0
+        least = 0.0
         for i in range(start, end):
             for k in range(indptr[i], indptr[i + 1]):
                 j = indices[k]
@@ -107,7 +117,8 @@ def standard_form(
     upper: Floats,
 ) -> tuple[Indices, Indices, Floats, Floats]:
     """Compressed columns of G and the vector h with h - G x in the cones: the given rows, then the finite bounds."""
-    slot, ends = np.zeros(len(lower), np.int32), np.zeros(len(columns) + 2, np.int32)
+    slot = np.zeros(len(lower), np.int32)
+    ends = np.zeros(len(columns) + 2, np.int32)
     bounds = 0
     for n in range(len(columns)):
         j = columns[n]
@@ -120,19 +131,24 @@ def standard_form(
                 ends[slot[indices[k]] + 1] += 1
     for n in range(len(columns)):
         ends[n + 2] += ends[n + 1]
-    row_of, values, right = np.empty(ends[-1], np.int32), np.empty(ends[-1]), np.empty(len(rows) + bounds)
+    row_of = np.empty(ends[-1], np.int32)
+    values = np.empty(ends[-1])
+    right = np.empty(len(rows) + bounds)
     for row in range(len(rows)):
         right[row] = offset[rows[row]]
         for k in range(indptr[rows[row]], indptr[rows[row] + 1]):
             n = slot[indices[k]]
             if n > 0 and data[k] != 0.0:
-                row_of[ends[n]], values[ends[n]] = row, -data[k]
+                row_of[ends[n]] = row
+                values[ends[n]] = -data[k]
                 ends[n] += 1
     row = len(rows)
     for j in columns:
         for sign, limit in ((-1.0, lower[j]), (1.0, upper[j])):
             if abs(limit) < np.inf:
-                row_of[ends[slot[j]]], values[ends[slot[j]]], right[row] = row, sign, sign * limit
+                row_of[ends[slot[j]]] = row
+                values[ends[slot[j]]] = sign
+                right[row] = sign * limit
                 ends[slot[j]] += 1
                 row += 1
     return ends[:-1], row_of, values, right
@@ -143,15 +159,18 @@ def residuals(
     indptr: Indices, indices: Indices, data: Floats, offset: Floats, kinds: Array, x: Floats, duals: Floats
 ) -> tuple[float, Floats]:
     """The worst violation of a row or cone by x, relative to the size of its terms, and Aᵀ duals."""
-    values, pull = offset.copy(), np.zeros(len(x))
-    worst, start = 0.0, 0
+    values = offset.copy()
+    weighed = np.zeros(len(x))
+    worst = 0.0
+    start = 0
     while start < len(offset):
-        end, size = _cone_end(kinds, start) if kinds[start] == HEAD else start + 1, 1.0
+        end = _cone_end(kinds, start) if kinds[start] == HEAD else start + 1
+        size = 1.0
         for i in range(start, end):
             for k in range(indptr[i], indptr[i + 1]):
                 values[i] += data[k] * x[indices[k]]
                 size = max(size, abs(data[k] * x[indices[k]]))
-                pull[indices[k]] += data[k] * duals[i]
+                weighed[indices[k]] += data[k] * duals[i]
         worst = max(worst, _violation(kinds, values, start, end) / size)
         start = end
-    return worst, pull
+    return worst, weighed

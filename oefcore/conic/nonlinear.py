@@ -1,6 +1,6 @@
 """Smooth terms that turn a cone program's linear rows into the exact flow laws. Only a local solver takes them."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -25,6 +25,9 @@ class Smooth(Protocol):
     @property
     def pairs(self) -> tuple[list[int], list[int]]:
         """The entries of a Hessian's upper triangle that are not always zero."""
+
+    def _replace(self, *, rows: Any = ..., columns: Any = ...) -> Self:
+        """The same functions in other rows and of other variables."""
 
 
 class Products(NamedTuple):
@@ -86,7 +89,8 @@ class Arguments(NamedTuple):
     def derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         re, im = self._parts(x)
         size = re * re + im * im
-        turning, growing = (im * self.real - re * self.imaginary) / size, (re * self.real + im * self.imaginary) / size
+        turning = (im * self.real - re * self.imaginary) / size  # the gradient of minus the angle
+        growing = (re * self.real + im * self.imaginary) / size  # and that of the magnitude's logarithm
         first, second = self.pairs
         return turning, -(turning[first] * growing[second] + growing[first] * turning[second])
 

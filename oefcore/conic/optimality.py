@@ -1,7 +1,7 @@
-"""The optimality conditions of a cone program, derived from the program itself.
+"""The Karush-Kuhn-Tucker conditions of a cone program, derived from the program itself.
 
 Some of its variables are parameters, which a leader sets. What is not convex is left as two lists, products and
-complementarity pairs, for a search to relax and refine.
+complementarity pairs, for a search to relax and refine. Strong duality makes the leader's payment linear.
 """
 
 from typing import NamedTuple
@@ -40,14 +40,18 @@ class Conditions(NamedTuple):
 
 def add_conditions(builder: Builder, program: ConeProgram, parameters: Indices) -> Conditions:
     """Primal rows, dual cones, stationarity and strong duality. Parameters must cost nothing themselves."""
-    count, kinds, matrix = len(program.cost), program.kinds, program.matrix.tocoo()
+    count = len(program.cost)
+    kinds = program.kinds
+    matrix = program.matrix.tocoo()
     x = builder.variables("primal", count, program.lower, program.upper)
     duals = builder.variables("duals", len(kinds), np.where((kinds == NONNEGATIVE) | (kinds == HEAD), 0.0, -np.inf))
     slack = _rows_and_dual_cones(builder, program, x, duals)
     own = np.setdiff1d(np.arange(count), parameters)
     low, high = (own[np.isfinite(limit[own])] for limit in (program.lower, program.upper))
-    at_lower, at_upper = builder.variables("at lower", len(low), 0.0), builder.variables("at upper", len(high), 0.0)
-    place, kept = np.searchsorted(own, np.arange(count)), np.isin(matrix.col, own)
+    at_lower = builder.variables("at lower", len(low), 0.0)
+    at_upper = builder.variables("at upper", len(high), 0.0)
+    place = np.searchsorted(own, np.arange(count))
+    kept = np.isin(matrix.col, own)
     gradient: list[Term] = [
         (x[own], program.quadratic[own]),
         (place[matrix.col[kept]], duals[matrix.row[kept]], -matrix.data[kept]),
@@ -56,7 +60,8 @@ def add_conditions(builder: Builder, program: ConeProgram, parameters: Indices) 
     ]
     builder.zero("stationarity", len(own), gradient, program.cost[own])
     curved = np.flatnonzero(program.quadratic)
-    square, value = builder.variables("squares", len(curved), 0.0), builder.variables("value", 1)
+    square = builder.variables("squares", len(curved), 0.0)
+    value = builder.variables("value", 1)
     builder.squares_below("squares", x[curved], square)
     gap = [
         summed(x, program.cost),
@@ -76,8 +81,9 @@ def add_conditions(builder: Builder, program: ConeProgram, parameters: Indices) 
 
 
 def _rows_and_dual_cones(builder: Builder, program: ConeProgram, x: Indices, duals: Indices) -> Indices:
-    """Returns the slacks of the inequalities."""
-    matrix, slacks = program.matrix, []
+    """Add the program's own rows, and the cones in which their duals lie. Returns the inequalities' slacks."""
+    matrix = program.matrix
+    slacks = []
     for block, rows in program.placed_blocks():
         parts = []
         for part in rows.T:

@@ -16,20 +16,25 @@ class Packed(NamedTuple):
     row_count: int
 
     def duals(self, solution: Solution) -> Floats:
-        duals, own = np.zeros(self.row_count), self.rows < self.row_count
+        """By row of the original program."""
+        duals = np.zeros(self.row_count)
+        own = self.rows < self.row_count
         duals[self.rows[own]] = solution.duals[own]
         return duals
 
 
 def pack(program: ConeProgram) -> Packed | Status:
     """One block of equations, one of inequalities, and one for each width of cone. Idle rows are dropped."""
-    lower, upper, count = program.lower, program.upper, len(program.offset)
+    lower = program.lower
+    upper = program.upper
+    count = len(program.offset)
     consistent, live, _, _ = live_rows(
         program.indptr, program.indices, program.data, program.offset, program.kinds, lower, upper
     )
     if not consistent or (lower > upper).any():
         return Status.INFEASIBLE
-    fixed, whole = lower == upper, program
+    fixed = lower == upper
+    whole = program
     for kind, limits, chosen, sign in (
         (ZERO, lower, fixed, 1.0),
         (NONNEGATIVE, lower, ~fixed & (lower > -np.inf), 1.0),
@@ -37,7 +42,8 @@ def pack(program: ConeProgram) -> Packed | Status:
     ):
         columns = np.flatnonzero(chosen)
         whole = whole.with_rows("bounds", kind, columns[:, None], np.full(len(columns), sign), -sign * limits[columns])
-    kinds, live = whole.kinds, np.append(live, np.ones(len(whole.kinds) - count, bool))
+    kinds = whole.kinds
+    live = np.append(live, np.ones(len(whole.kinds) - count, bool))
     constraint = np.cumsum(kinds != TAIL)
     shape = np.where(kinds >= HEAD, np.bincount(constraint)[constraint], kinds)  # a cone's width, or a linear kind
     rows = np.flatnonzero(live)[np.argsort(shape[live], kind="stable")]

@@ -28,9 +28,11 @@ def solve_apart(
     """The labels say which part each column and row is in. No row may hold another part's variable."""
     places = [(columns, np.flatnonzero(by_row == by_column[columns[0]])) for columns in grouped(by_column)]
     parts = [part_of(program, columns, rows) for columns, rows in places]
-    x, duals = np.zeros(len(program.cost)), np.zeros(len(program.offset))
+    x = np.zeros(len(program.cost))
+    duals = np.zeros(len(program.offset))
     for (columns, rows), solution in zip(places, solve_all(parts), strict=True):
         if not solution.usable:
             return Solution(solution.status)
-        x[columns], duals[rows] = solution.x, solution.duals
+        x[columns] = solution.x
+        duals[rows] = solution.duals
     return certify(program, Status.SOLVED, x, duals)

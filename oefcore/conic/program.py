@@ -17,6 +17,11 @@ from oefcore.conic.nonlinear import Smooth
 ZERO, NONNEGATIVE, HEAD, TAIL = 0, 1, 2, 3
 
 
+def head_rows(kinds: Array) -> Indices:
+    """By row: the head of its cone, or the row itself if it is no tail."""
+    return np.maximum.accumulate(np.where(kinds == TAIL, 0, np.arange(len(kinds))))
+
+
 class Block(NamedTuple):
     """`count` constraints of one kind, each `width` consecutive rows. Over time they run by period, then by element."""
 
@@ -60,14 +65,18 @@ class ConeProgram:
         """Each block with its rows, by constraint and then by place in it."""
         first = 0
         for block in self.blocks:
-            yield block, np.arange(first, first := first + block.count * block.width).reshape(-1, block.width)
+            end = first + block.count * block.width
+            yield block, np.arange(first, end).reshape(-1, block.width)
+            first = end
 
     def with_cost(self, cost: Floats) -> ConeProgram:
         return replace(self, cost=cost)
 
     def with_bounds(self, columns: Indices, lower: Floats | float, upper: Floats | float) -> ConeProgram:
-        low, high = self.lower.copy(), self.upper.copy()
-        low[columns], high[columns] = lower, upper
+        low = self.lower.copy()
+        low[columns] = lower
+        high = self.upper.copy()
+        high[columns] = upper
         return replace(self, lower=low, upper=high)
 
     @property
@@ -92,33 +101,58 @@ class ConeProgram:
         )
 
 
+_BY_COLUMN = ("cost", "quadratic", "lower", "upper", "integer")
+
+
 def stack(programs: Sequence[ConeProgram]) -> ConeProgram:
     """Independent programs side by side, as one."""
-    columns = np.cumsum([0] + [len(program.cost) for program in programs]).tolist()
-    entries = np.cumsum([0] + [len(program.data) for program in programs]).tolist()
-    joined: dict[str, Any] = {
-        name: np.concatenate([getattr(program, name) for program in programs])
-        for name in ("cost", "quadratic", "lower", "upper", "integer", "data", "offset", "kinds")
-    }
-    ends = [program.indptr[1:] + shift for program, shift in zip(programs, entries, strict=False)]
-    return ConeProgram(
-        constant=sum(program.constant for program in programs),
-        indptr=np.concatenate([np.zeros(1, np.int32), *ends]),
-        indices=np.concatenate([program.indices + shift for program, shift in zip(programs, columns, strict=False)]),
-        blocks=tuple(block for program in programs for block in program.blocks),
-        variables=tuple(block for program in programs for block in program.variables),
-        **joined,
-    )
+    first_columns = np.cumsum([0] + [len(program.cost) for program in programs[:-1]]).tolist()
+    return _joined(programs, first_columns)
 
 
 def extend(program: ConeProgram, addition: ConeProgram) -> ConeProgram:
     """`program` with the rows and further variables of `addition`, whose first block of variables stands for the
-    program's.
+    program's. That block's costs, bounds and start are not used.
     """
     own = len(program.cost)
-    further = {name: getattr(addition, name)[own:] for name in ("cost", "quadratic", "lower", "upper", "integer")}
-    return stack(
-        [program, replace(addition, indices=addition.indices - own, variables=addition.variables[1:], **further)]
+    further = {name: getattr(addition, name)[own:] for name in (*_BY_COLUMN, "start")}
+    return _joined([program, replace(addition, variables=addition.variables[1:], **further)], [0, 0])
+
+
+def _joined(programs: Sequence[ConeProgram], column_shifts: Sequence[int]) -> ConeProgram:
+    """Each program's columns and rows after those before it. Whatever names a column is moved by its shift."""
+    indptr = [np.zeros(1, np.int32)]
+    indices = []
+    smooth: list[Smooth] = []
+    borders: list[Indices] = []
+    first_row = first_entry = 0
+    for program, shift in zip(programs, column_shifts, strict=True):
+        indptr.append(program.indptr[1:] + first_entry)
+        indices.append(program.indices + shift)
+        smooth += [term._replace(rows=term.rows + first_row, columns=term.columns + shift) for term in program.smooth]
+        borders += [border + shift for border in program.borders]
+        first_row += len(program.offset)
+        first_entry += len(program.data)
+    start = np.empty(0)
+    if any(len(program.start) for program in programs):
+        start = np.concatenate(
+            [part.start if len(part.start) else np.full(len(part.cost), np.nan) for part in programs]
+        )
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(program, name) for program in programs])
+        for name in (*_BY_COLUMN, "data", "offset", "kinds")
+    }
+    return ConeProgram(
+        constant=sum(program.constant for program in programs),
+        indptr=np.concatenate(indptr),
+        indices=np.concatenate(indices),
+        blocks=tuple(block for program in programs for block in program.blocks),
+        variables=tuple(block for program in programs for block in program.variables),
+        smooth=tuple(smooth),
+        start=start,
+        borders=tuple(borders),
+        stays_near=any(program.stays_near for program in programs),
+        **arrays,
     )
 
 

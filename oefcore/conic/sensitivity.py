@@ -2,6 +2,7 @@
 
 The cost's one-sided derivative is an extreme of the optimal duals, while an interior-point solver returns their middle.
 The duals can move only where the binding rows are dependent, so that freedom is found first, and is usually none.
+The extremes are then small linear programs, as in Jansen, de Jong, Roos and Terlaky (1997).
 """
 
 from collections.abc import Callable
@@ -13,15 +14,17 @@ from scipy import sparse
 
 from oefcore.arrays import Flags, Floats, Indices, joined, sum_at, typical
 from oefcore.conic.builder import Builder, Term
-from oefcore.conic.program import HEAD, TAIL, ZERO, ConeProgram, Solution, Status
+from oefcore.conic.program import HEAD, TAIL, ZERO, ConeProgram, Solution, Status, head_rows
 from oefcore.graphs import components, grouped
 
 _ON_LIMIT = 1e-7  # a slack below this binds, whatever its dual
 _SHIFT = 1e-12  # rows whose squared distance from the others is below this count as dependent
 _NOISE = 1e-6  # in a dependence of unit length
+_ROUNDING = 1e-10
 _MOST_PROBES = 128
 _LARGEST_GROUP = 3000  # rows; a larger one keeps the solver's own duals
-_LEAST_WORK, _WORK_SHARE = 200_000, 2  # nonzeros of the linear programs solved, and the same per nonzero of the program
+_LEAST_WORK = 200_000  # nonzeros of the linear programs solved
+_WORK_SHARE = 2  # the same, per nonzero of the program
 _SOLVE_WORK = 200  # added for each; once the work is spent, the farthest of the duals found so far stand
 _DENSE = 5_000  # nonzeros, up to which such a program is written in the basis of the freedom
 _SAME_WAY = 1 - 1e-5  # the cosine from which two directions share a solve
@@ -31,31 +34,28 @@ class DualFace:
     """The optimal duals of a solved program. A functional is a sparse row over its rows, and then its columns."""
 
     def __init__(self, program: ConeProgram, solution: Solution, solve: Callable[[ConeProgram], Solution]) -> None:
-        self._solve, self._work_left = solve, max(_LEAST_WORK, _WORK_SHARE * len(program.data))
-        x, kinds, matrix = solution.x, program.kinds, program.matrix
-        reduced = solution.reduced_cost + program.quadratic * x
-        self.duals = np.concatenate([solution.duals, reduced])
-        self.unit = unit = typical(np.abs(program.cost) + program.quadratic)
-        values, tails = matrix @ x + program.offset, kinds == TAIL
-        head = np.maximum.accumulate(np.where(tails, 0, np.arange(len(kinds))))
-        length = np.sqrt(sum_at(head[tails], values[tails] ** 2, len(kinds)))
-        smooth = (kinds != HEAD) | (length > _ON_LIMIT)  # at a cone's tip the duals stay as they are
-        binds = ~tails & smooth & (values - length < np.maximum(solution.duals / unit, _ON_LIMIT))
-        self._rows = np.flatnonzero(binds | (kinds == ZERO))
-        self._signed = kinds[self._rows] != ZERO
-        # A binding cone acts as one row, its gradient.
-        members = np.flatnonzero(np.isin(head, self._rows))
-        weights = np.where(tails, -values / np.maximum(length[head], _ON_LIMIT), 1.0)[members]
-        places = np.searchsorted(self._rows, head[members])
-        gradients = sparse.csr_array((weights, (places, members)), shape=(len(self._rows), len(kinds))) @ matrix
-        sizes = np.sqrt(np.asarray(gradients.multiply(gradients).sum(axis=1)).ravel())
-        self._scale = 1 / np.where(sizes > 0, sizes, 1.0)
-        self._gradients = sparse.csr_array(sparse.diags_array(self._scale) @ gradients)
-        at_lower = x - program.lower < np.maximum(reduced / unit, _ON_LIMIT)
-        at_upper = program.upper - x < np.maximum(-reduced / unit, _ON_LIMIT)
-        self._inside, self._side = ~(at_lower | at_upper), at_lower * 1.0 - at_upper
-        self.binds = np.concatenate([binds | (kinds == ZERO), ~self._inside])
-        self._row_count, self._unequal = len(kinds), kinds != ZERO
+        self._solve = solve
+        self._work_left = max(_LEAST_WORK, _WORK_SHARE * len(program.data))
+        self._row_count = len(program.kinds)
+        self._unequal = program.kinds != ZERO
+        reduced_cost = solution.reduced_cost + program.quadratic * solution.x
+        self.duals = np.concatenate([solution.duals, reduced_cost])
+        self.unit = typical(np.abs(program.cost) + program.quadratic)
+
+        active, gradients = _active_rows(program, solution, self.unit)
+        self._rows = np.flatnonzero(active)
+        self._signed = self._unequal[self._rows]
+        entry_rows = np.repeat(np.arange(len(self._rows)), np.diff(gradients.indptr))
+        lengths = np.sqrt(sum_at(entry_rows, gradients.data**2, len(self._rows)))
+        self._scale = 1 / np.where(lengths > 0, lengths, 1.0)
+        gradients.data *= self._scale[entry_rows]
+        self._gradients = gradients
+
+        at_lower = solution.x - program.lower < np.maximum(reduced_cost / self.unit, _ON_LIMIT)
+        at_upper = program.upper - solution.x < np.maximum(-reduced_cost / self.unit, _ON_LIMIT)
+        self._inside = ~(at_lower | at_upper)
+        self._side = np.where(at_lower == at_upper, 0.0, np.where(at_lower, 1.0, -1.0))  # its reduced cost's sign
+        self.binds = np.concatenate([active, ~self._inside])
 
     @property
     def is_spent(self) -> bool:
@@ -72,10 +72,12 @@ class DualFace:
         if not self._freedoms:
             return values
         effect = functionals @ self._effects
-        sizes, slopes = abs(functionals) @ np.ones(len(self.duals)), sparse.csc_array(effect @ self._bases)
+        sizes = abs(functionals) @ np.ones(len(self.duals))
+        slopes = sparse.csc_array(effect @ self._bases)
         first = 0
         for rows, basis in self._freedoms:
-            moved, own = _dense_part(slopes, np.arange(first, first := first + basis.shape[1]))
+            moved, own = _dense_part(slopes, np.arange(first, first + basis.shape[1]))
+            first += basis.shape[1]
             lengths = np.linalg.norm(own, axis=1)
             if len(free := np.flatnonzero(lengths > _NOISE * sizes[moved])):
                 directions = own[free] / lengths[free, None]
@@ -85,7 +87,8 @@ class DualFace:
     @cached_property
     def _effects(self) -> sparse.csr_array:
         """How every dual moves with that of each binding row."""
-        count, entries = len(self._rows), self._gradients.tocoo()
+        count = len(self._rows)
+        entries = self._gradients.tocoo()
         places = np.append(self._rows, self._row_count + entries.col), np.append(np.arange(count), entries.row)
         return sparse.csr_array((np.append(self._scale, -entries.data), places), shape=(len(self.duals), count))
 
@@ -103,7 +106,8 @@ class DualFace:
             return []
         inside = self._gradients[:, self._inside]
         factor = qdldl.Solver(sparse.csc_matrix(inside @ inside.T + _SHIFT * sparse.eye_array(count)))
-        random, probes = np.random.default_rng(0), np.empty((count, 0))
+        random = np.random.default_rng(0)
+        probes = np.empty((count, 0))
         while True:
             fresh = random.standard_normal((max(probes.shape[1], 2), count))
             for _ in range(3):  # inverse iteration keeps a dependence whole, and shrinks all else
@@ -124,43 +128,65 @@ class DualFace:
 
     def _reach(self, rows: Indices, basis: Floats, directions: Floats) -> Floats:
         """How far the group's duals can go in each direction before one of them changes sign."""
-        signed, (columns, gradients) = self._signed[rows], _dense_part(self._gradients, rows)
-        side, bounds = self._side[columns], self._side[columns] != 0
+        signed = self._signed[rows]
+        (columns, gradients) = _dense_part(self._gradients, rows)
+        side = self._side[columns]
+        bounds = self._side[columns] != 0
         signs = np.vstack([np.eye(len(rows))[signed], -side[bounds, None] * gradients[bounds]])
         own = self.duals[self._rows[rows]] / self._scale[rows]
         room = np.append(own[signed], (side * self.duals[self._row_count + columns])[bounds])
         lengths = np.linalg.norm(slopes := signs @ basis, axis=1)
         kept = lengths > _NOISE
-        slopes, room = slopes[kept] / lengths[kept, None], np.maximum(room[kept], 0.0) / lengths[kept]
+        slopes = slopes[kept] / lengths[kept, None]
+        room = np.maximum(room[kept], 0.0) / lengths[kept]
         if basis.shape[1] == 1:
             ends = [room[slopes[:, 0] * sign < 0].min(initial=np.inf) for sign in (1, -1)]
             return np.where(directions[:, 0] > 0, *ends)
         builder = Builder()
         if slopes.size > _DENSE:  # in the rows' own duals the program is sparse
-            step, aims, inside = (
-                builder.variables("step", len(rows)),
-                directions @ basis.T,
-                gradients[self._inside[columns]],
-            )
+            step = builder.variables("step", len(rows))
+            aims = directions @ basis.T
+            inside = gradients[self._inside[columns]]
             builder.zero("stationarity", len(inside), [_dense_term(inside, step)])
             slopes = signs[kept] / lengths[kept, None]
         else:
-            step, aims = builder.variables("step", basis.shape[1]), directions
+            step = builder.variables("step", basis.shape[1])
+            aims = directions
         builder.nonnegative("signs", len(room), [_dense_term(slopes, step)], room / self.unit)
-        return self.unit * self._farthest(builder.finish(), aims * (np.abs(aims) > 1e-10))
+        return self.unit * self._farthest(builder.finish(), np.where(np.abs(aims) > _ROUNDING, aims, 0.0))
 
     def _farthest(self, program: ConeProgram, aims: Floats) -> Floats:
-        reach, waiting = np.zeros(len(aims)), np.ones(len(aims), bool)
+        """The greatest value of each aim over the program's feasible set, as far as the work allows."""
+        reach = np.zeros(len(aims))
+        waiting = np.ones(len(aims), bool)
         while waiting.any() and not self.is_spent:
             self._work_left -= len(program.data) + _SOLVE_WORK
             aim = aims[waiting.argmax()]
             same = waiting & (aims @ aim > _SAME_WAY)
-            found, waiting = self._solve(program.with_cost(-aim)), waiting & ~same
+            found = self._solve(program.with_cost(-aim))
+            waiting = waiting & ~same
             if found.status is Status.UNBOUNDED:
                 reach[same] = np.inf
             elif found.usable:
                 reach = np.maximum(reach, aims @ found.x)
         return reach
+
+
+def _active_rows(program: ConeProgram, solution: Solution, unit: float) -> tuple[Flags, sparse.csr_array]:
+    """Which constraints hold with equality, and their gradients. A cone acts as one row, and is flagged at its head."""
+    kinds = program.kinds
+    matrix = program.matrix
+    values = matrix @ solution.x + program.offset
+    tails = kinds == TAIL
+    head = head_rows(kinds)
+    length = np.sqrt(sum_at(head[tails], values[tails] ** 2, len(kinds)))
+    smooth = (kinds != HEAD) | (length > _ON_LIMIT)  # at a cone's tip the duals stay as they are
+    binds = ~tails & smooth & (values - length < np.maximum(solution.duals / unit, _ON_LIMIT))
+    active = binds | (kinds == ZERO)
+    members = np.flatnonzero(active[head])
+    weights = np.where(tails, -values / np.maximum(length[head], _ON_LIMIT), 1.0)[members]
+    starts = np.append(np.flatnonzero(~tails[members]), len(members))
+    return active, sparse.csr_array((weights, members, starts), shape=(len(starts) - 1, len(kinds))) @ matrix
 
 
 def _dense_part(matrix: sparse.csr_array | sparse.csc_array, lines: Indices) -> tuple[Indices, Floats]:
@@ -180,5 +206,6 @@ def _dense_term(matrix: Floats, columns: Indices) -> Term:
 
 
 def _basis(probes: Floats) -> Floats:
+    """Orthonormal, of what the probes span beyond noise."""
     vectors, sizes, _ = np.linalg.svd(probes, full_matrices=False)
     return vectors[:, sizes > 1e3 * _NOISE]

@@ -23,13 +23,12 @@ _STATUSES = {
     "MaxIterations": Status.STOPPED,
     "MaxTime": Status.STOPPED,
 }
-# Iterative refinement doubles the time and is seldom needed, so it is the second attempt.
-_ATTEMPTS: tuple[dict[str, Any], ...] = (
-    {"iterative_refinement_enable": False},
-    {},
-    {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9, "equilibrate_enable": False},
-)
-
+# Iterative refinement doubles the time and is seldom needed, so only prices start with it.
+_QUICK: dict[str, Any] = {"iterative_refinement_enable": False}
+_REFINED: dict[str, Any] = {}
+_CAUTIOUS = {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9, "equilibrate_enable": False}
+_FINEST_FEASIBILITY = 1e-10
+_GOOD_ENOUGH = 1e-6  # the `inaccuracy` at which a solve that met its tolerances is not tried again
 _WORTH_A_CALLBACK = 200_000  # nonzeros; it waits for the interpreter lock in each iteration
 
 
@@ -46,26 +45,36 @@ def solve(program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL, clock: Clo
     """A `clock` that stops ends the solve after its next iteration."""
     reduced = _presolve(program)
     if isinstance(reduced, Status):
-        return Solution(reduced, bound=np.inf if reduced is Status.INFEASIBLE else -np.inf)
+        return _without_point(reduced)
     if not len(reduced.columns):
         return certify(program, Status.SOLVED, reduced.x, np.zeros(len(program.offset)))
-    best, verdicts = Solution(Status.FAILED), []
-    for attempt in _ATTEMPTS[accuracy is Accuracy.PRICES :]:
-        solution = _attempt(program, reduced, accuracy, attempt, clock)
+    best = Solution(Status.FAILED)
+    verdicts = []
+    for changes in (_REFINED, _CAUTIOUS) if accuracy is Accuracy.PRICES else (_QUICK, _REFINED, _CAUTIOUS):
+        solution = _attempt(program, reduced, accuracy, changes, clock)
         if clock and clock.stopped and not solution.usable:
             return Solution(Status.STOPPED)
         verdicts.append(solution.status)
+        error = inaccuracy(solution, reduced.cost_scale)
         if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             # On badly scaled data Clarabel can claim either falsely. So it takes our proof, or a second attempt.
             if not best.usable and (solution.bound == np.inf or verdicts.count(solution.status) > 1):
-                return Solution(solution.status, bound=np.inf if solution.status is Status.INFEASIBLE else -np.inf)
-        elif inaccuracy(solution, reduced.cost_scale) < (
-            max(1e-6, 10 * accuracy.value) if solution.status is Status.SOLVED else 10 * max(accuracy.value, 1e-10)
-        ):
+                return _without_point(solution.status)
+        elif error < _accepted_error(solution.status, accuracy):
             return solution
-        elif inaccuracy(solution, reduced.cost_scale) <= inaccuracy(best, reduced.cost_scale):
+        elif error <= inaccuracy(best, reduced.cost_scale):
             best = solution
     return best
+
+
+def _accepted_error(status: Status, accuracy: Accuracy) -> float:
+    if status is Status.SOLVED:
+        return max(_GOOD_ENOUGH, 10 * accuracy.value)
+    return 10 * max(accuracy.value, _FINEST_FEASIBILITY)
+
+
+def _without_point(status: Status) -> Solution:
+    return Solution(status, bound=np.inf if status is Status.INFEASIBLE else -np.inf)
 
 
 def _attempt(
@@ -75,7 +84,7 @@ def _attempt(
     settings.verbose = False
     settings.presolve_enable = settings.chordal_decomposition_enable = False
     settings.direct_solve_method = "qdldl"
-    settings.tol_feas = max(accuracy.value, 1e-10)
+    settings.tol_feas = max(accuracy.value, _FINEST_FEASIBILITY)
     settings.tol_gap_abs = settings.tol_gap_rel = accuracy.value
     for name, value in changes.items():
         setattr(settings, name, value)
@@ -84,7 +93,8 @@ def _attempt(
         solver.set_termination_callback(lambda _: clock.stopped)
     found = solver.solve()
     status = _STATUSES.get(str(found.status), Status.FAILED)
-    x, duals = reduced.x.copy(), np.zeros(len(program.offset))
+    x = reduced.x.copy()
+    duals = np.zeros(len(program.offset))
     x[reduced.columns] = found.x
     duals[reduced.rows] = found.z[: len(reduced.rows)]
     if status not in (Status.SOLVED, Status.INACCURATE):
@@ -93,7 +103,9 @@ def _attempt(
 
 
 def _presolve(program: ConeProgram) -> _Reduced | Status:
-    matrix, lower, upper = (program.indptr, program.indices, program.data), program.lower, program.upper
+    matrix = (program.indptr, program.indices, program.data)
+    lower = program.lower
+    upper = program.upper
     consistent, live, offset, used = live_rows(*matrix, program.offset, program.kinds, lower, upper)
     if not consistent or (lower > upper).any():
         return Status.INFEASIBLE
@@ -103,7 +115,8 @@ def _presolve(program: ConeProgram) -> _Reduced | Status:
     # Zero rows, then cones, then inequalities, which the bounds follow: two linear cones in all.
     kinds = program.kinds
     groups = [np.flatnonzero(live & chosen) for chosen in (kinds == ZERO, kinds >= HEAD, kinds == NONNEGATIVE)]
-    rows, columns = np.concatenate(groups), np.flatnonzero(used)
+    rows = np.concatenate(groups)
+    columns = np.flatnonzero(used)
     starts, row_of, values, right = standard_form(*matrix, offset, rows, columns, lower, upper)
     heads = np.append(np.flatnonzero(kinds[groups[1]] == HEAD), len(groups[1]))
     cones = [
@@ -111,7 +124,8 @@ def _presolve(program: ConeProgram) -> _Reduced | Status:
         *map(_cone, (heads[1:] - heads[:-1]).tolist()),
         clarabel.NonnegativeConeT(len(right) - len(groups[0]) - len(groups[1])),
     ]
-    cost, quadratic = program.cost[columns], program.quadratic[columns]
+    cost = program.cost[columns]
+    quadratic = program.quadratic[columns]
     scale = cost_scale(cost, quadratic)
     squared = np.flatnonzero(quadratic)
     diagonal = np.concatenate([[0], np.cumsum(quadratic != 0)]), squared, quadratic[squared] / scale
