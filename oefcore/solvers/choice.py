@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from oefcore.arrays import Floats
 from oefcore.clock import Clock
-from oefcore.conic.certificate import cost_scale, inaccuracy
 from oefcore.conic.program import ConeProgram, Solution, Status
 from oefcore.errors import CaseError, SetupError, require
 from oefcore.solvers.backends import clarabel, fusion, licence, scip
@@ -14,7 +13,6 @@ from oefcore.solvers.interior_point import condensed, local
 # Nonzeros. Writing a program into Fusion takes some milliseconds whatever its size, as long as Clarabel needs for all
 # of a smaller one.
 WORTH_MOSEK = 30_000
-_VOUCHED = 5e-7  # the `inaccuracy` up to which the condensed method's point is taken
 _STOPPABLE = 20_000  # nonzeros; smaller solves and clearings are let finish, since checking an answer needs them
 
 
@@ -77,13 +75,8 @@ class Solver:
 
     @staticmethod
     def _embedded(program: ConeProgram, accuracy: Accuracy, clock: Clock | None, near: Guess | None) -> Solution:
-        if accuracy is not Accuracy.PRICES and condensed.pays_for(program):
-            scale, checkpoint = cost_scale(program.cost, program.quadratic), clock.checkpoint if clock else lambda: None
-            for start in (near, None) if near else (None,):
-                solution = condensed.solve(program, accuracy.value, checkpoint, start)
-                if inaccuracy(solution, scale) < max(_VOUCHED, accuracy.value * 10):
-                    return solution
-        return clarabel.solve(program, accuracy, clock)
+        checkpoint = clock.checkpoint if clock else lambda: None
+        return condensed.attempt(program, accuracy, checkpoint, near) or clarabel.solve(program, accuracy, clock)
 
     def integers(self, program: ConeProgram, start: Floats | None, gap: float) -> Solution:
         """`start` may hold NaN where it gives no value; `gap` is absolute."""
