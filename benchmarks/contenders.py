@@ -46,6 +46,7 @@ def warm_oefcore() -> None:
         for pricing in ("market", "joint"):
             oefcore.solve(oefcore.load_case("ieee118_gas14"), pricing=pricing, gas="exact", time_limit=0)
         oefcore.solve(oefcore.load_case("pegase1354_gas48x4"), network="dc", time_limit=0)
+        oefcore.solve(oefcore.load_case("pegase1354_gas48x4"), pricing="joint")
 
 
 def warm_cvxpy() -> None:

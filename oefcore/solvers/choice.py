@@ -13,7 +13,8 @@ from oefcore.solvers.interior_point import condensed, local
 # Nonzeros. Writing a program into Fusion takes some milliseconds whatever its size, as long as Clarabel needs for all
 # of a smaller one.
 WORTH_MOSEK = 30_000
-_STOPPABLE = 20_000  # nonzeros; smaller solves and clearings are let finish, since checking an answer needs them
+_STOPPABLE = 20_000  # nonzeros; smaller solves are let finish, since checking an answer needs them
+_STOPPABLE_PRICES = 100_000  # the same for clearings
 
 
 @dataclass(eq=False)
@@ -39,15 +40,11 @@ class Solver:
 
     @property
     def label(self) -> str:
-        """What ran. SCIP always has Clarabel for its continuous solves."""
-        return f"highs+{self._conic_label}" if self.ran_highs else self._conic_label
-
-    @property
-    def _conic_label(self) -> str:
-        if self.name == "mosek":
-            return self.name
-        others = "scip" if "scip" in self._ran or (self.needs_integers and "mosek" not in self._ran) else "clarabel"
-        return others if "mosek" not in self._ran else f"mosek+{others}" if len(self._ran) > 1 else "mosek"
+        """What ran. "clarabel" covers our own interior-point methods, and "scip" its continuous solves too."""
+        ran = self._ran - {"clarabel"} if "scip" in self._ran else set(self._ran)
+        if self.ran_highs:
+            ran.add("highs")
+        return "+".join(name for name in ("highs", "mosek", "scip", "clarabel") if name in ran) or "none"
 
     def __call__(
         self, program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL, near: Guess | None = None
@@ -56,7 +53,8 @@ class Solver:
             raise ValueError("a continuous solver would relax this program's integers")
         if program.smooth:
             return local.solve(program, self.clock.checkpoint)
-        if stoppable := len(program.data) > _STOPPABLE and accuracy is not Accuracy.PRICES:
+        stoppable = len(program.data) > (_STOPPABLE_PRICES if accuracy is Accuracy.PRICES else _STOPPABLE)
+        if stoppable:
             self.clock.checkpoint()
         solution = None
         if self.prefers_mosek(len(program.data)):

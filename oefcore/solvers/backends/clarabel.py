@@ -29,7 +29,7 @@ _REFINED: dict[str, Any] = {}
 _CAUTIOUS = {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9, "equilibrate_enable": False}
 _FINEST_FEASIBILITY = 1e-10
 _GOOD_ENOUGH = 1e-6  # the `inaccuracy` at which a solve that met its tolerances is not tried again
-_WORTH_A_CALLBACK = 200_000  # nonzeros; it waits for the interpreter lock in each iteration
+_WORTH_A_CALLBACK = 100_000  # nonzeros; it waits for the interpreter lock in each iteration
 
 
 @dataclass(frozen=True)

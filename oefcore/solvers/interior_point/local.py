@@ -21,6 +21,9 @@ logger = logging.getLogger(__name__)
 _MOST_ITERATIONS = 200
 _MOST_STALLS = 12  # steps in a row that barely move
 _STALLED = 1e-3  # the length of such a step
+_CREEPING_STEPS = 40
+_CREPT = 0.2  # their lengths' sum
+_JAMMED_REGULARISATION = 1e3
 _MOST_HALVINGS = 8
 _MOST_RETRIES = 4  # of a step that leads far off
 _RETRY_REGULARISATION = 1.0
@@ -148,29 +151,34 @@ class _Iterations:
         return _Point(x, residuals, self.bounds.distances(x), self.form.cost(x[: self.count]))
 
     def run(self, checkpoint: Callable[[], None]) -> Solution:
-        stalls = 0
-        length = 0.0
+        lengths = [0.0]  # of the steps so far
         for iteration in range(_MOST_ITERATIONS):
             checkpoint()
             derivatives = self._derivatives()
             errors = self._errors(derivatives)
-            self._log(iteration, errors, length)
+            self._log(iteration, errors, lengths[-1])
             if errors.is_optimal:
                 return self._solution(Status.SOLVED, iteration)
             has_settled = self._damping > 0 and errors.primal < _NEARLY_FEASIBLE
-            if has_settled or not np.isfinite(errors.dual + errors.primal) or stalls > _MOST_STALLS:
+            if has_settled or not np.isfinite(errors.dual + errors.primal) or self._is_jammed(lengths[1:]):
                 break
             self._lower_barrier(errors)
             step = self._trusted_step(derivatives, self._settling_regularisation())
             if not step:
                 break
             self._take(step)
-            length = step.length
-            stalls = stalls + 1 if length < _STALLED else 0
+            lengths.append(step.length)
         is_feasible = np.abs(self.point.residuals).max(initial=0.0) < _NEARLY_FEASIBLE
         if is_feasible and self.barrier < _ACCEPTABLE_BARRIER:
             return self._solution(Status.INACCURATE, iteration)
         return Solution(Status.FAILED, iterations=iteration)
+
+    def _is_jammed(self, lengths: list[float]) -> bool:
+        """Whether the steps have all but stopped, or have long crept on while the duals blow up."""
+        if len(lengths) > _MOST_STALLS and max(lengths[-_MOST_STALLS - 1 :]) < _STALLED:
+            return True
+        is_creeping = len(lengths) >= _CREEPING_STEPS and sum(lengths[-_CREEPING_STEPS:]) < _CREPT
+        return is_creeping and self.system.regularisation > _JAMMED_REGULARISATION
 
     def _solution(self, status: Status, iterations: int) -> Solution:
         return self.form.solution(status, self.point.x[: self.count], self.y, iterations)
