@@ -1,7 +1,7 @@
 """Solving, clearing and building."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,15 @@ from oefcore.case.spans import without_line_pack
 from oefcore.clock import Clock
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import ConeProgram
+from oefcore.elements.commitment.schedule import with_relaxed_commitment
+from oefcore.elements.commitment.state import has_open_commitment
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.own.writer import staged_file
 from oefcore.formats.text import user_path
 from oefcore.formulations.gas.equations import add_gas
 from oefcore.options import Gas, Method, Network, Options, Pricing, Secure, SolverName
 from oefcore.problems.call import solve_with
+from oefcore.problems.commitment.given import as_option, with_given_commitment
 from oefcore.problems.job import Job
 from oefcore.problems.least_cost import directed_network
 from oefcore.problems.secure import monitor_all_outages
@@ -50,6 +53,7 @@ def solve(
     window: int | None = None,
     overlap: int = 0,
     secure: Secure = "listed",
+    commitment: Any = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Result:
@@ -77,6 +81,8 @@ def solve(
         overlap: Periods at the end of a window that only look ahead, and are solved again in the next.
         secure: The outages that the dispatch must survive. `listed`: the case's `contingencies`, if it has any.
             `branches`: the loss of each branch. `gas`: of each pipe, compressor and well. `all`: both. Or `none`.
+        commitment: Which committable units run. None lets the solve choose. A result, its folder, a DataFrame of
+            periods by generators or a dict of lists fixes the schedule. `"relaxed"` lets units be partly on.
         out: Save the result in this folder. Windows are saved there as they end, and the same call resumes.
         progress: Shown on a terminal, unless True or False forces it.
     """
@@ -95,6 +101,7 @@ def solve(
         window,
         overlap,
         secure=secure,
+        commitment=as_option(commitment),
     )
     folder = None if out is None else user_path(out)
     if folder:
@@ -209,6 +216,7 @@ def build(
     resolution: int = 10,
     line_pack: bool = True,
     secure: Secure = "listed",
+    commitment: Any = None,
 ) -> Program:
     """One unsolved cone program for all periods, with two-way arcs directed as in a joint DC dispatch.
 
@@ -221,18 +229,23 @@ def build(
         line_pack: False holds each period's gas flow steady.
         secure: The outages to survive, as in `solve`. Where their rows are too many, it warns and writes only those
             that a joint dispatch needs.
+        commitment: As in `solve`. While it is left open, the units' states are binary variables.
     """
     options = Options(network, pricing, method, resolution=resolution, line_pack=line_pack, secure=secure)
     if network == "ac":
         raise CaseError('network="ac" is a sequence of programs, not one cone program; its bound is network="relaxed"')
     system, clock = system_of(case) if line_pack else without_line_pack(system_of(case)), Clock(options.time_limit)
-    job = Job(system, options, Solver("clarabel", clock), SearchLog(clock))
-    net = directed_network(job)
+    system = with_given_commitment(system, as_option(commitment))
+    job = continuous = Job(system, options, Solver("clarabel", clock), SearchLog(clock))
+    if has_open_commitment(system):  # the solves that choose directions and rows take no integers
+        continuous = Job(with_relaxed_commitment(system), options, job.solver, job.log)
+    net = directed_network(continuous)
     if not job.grid.bus_count:
         builder = Builder()
         add_gas(builder, net, net.source_money)
         return Program(builder.finish())
-    monitor_all_outages(job, joint_side(net))
+    monitor_all_outages(continuous, joint_side(net))
+    job.dispatcher.monitored = replace(job.dispatcher.monitored, further=continuous.dispatcher.monitored.further)
     if pricing == "joint":
         return Program(job.dispatcher.assemble(joint_side(net))[0].finish())
     markets = [market for market in net.markets() if len(market.units.row)]

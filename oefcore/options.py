@@ -55,6 +55,12 @@ class Options:
         "the outages to survive: listed: the case's contingencies, if it has any; branches: each branch; "
         "gas: each pipe, compressor and well; all: both",
     )
+    # A schedule is held as JSON: see problems/commitment/given.py.
+    commitment: str | None = _option(
+        None,
+        "relaxed: units may be partly on; a result folder: its schedule is fixed; if not given, the solve chooses",
+        str,
+    )
 
     def __post_init__(self) -> None:
         def whole(value: Any, least: int, most: float = float("inf")) -> bool:

@@ -34,7 +34,7 @@ def add_solving_arguments(parser: argparse.ArgumentParser) -> None:
         elif kind is bool:
             parser.add_argument(flag, action=argparse.BooleanOptionalAction, **settings)
         else:
-            parser.add_argument(flag, type=kind, metavar="N", **settings)
+            parser.add_argument(flag, type=kind, metavar=item.name.upper() if kind is str else "N", **settings)
     parser.add_argument(
         "--progress", action=argparse.BooleanOptionalAction, help="show progress (default: on a terminal)"
     )

@@ -11,7 +11,7 @@ from oefcore.elements import KINDS
 from oefcore.elements.kind import Output
 from oefcore.errors import listing
 from oefcore.results.binding import LEAST_SAVING, binding_limits
-from oefcore.results.columns import COLUMNS, COSTS, ELEMENT_TABLES
+from oefcore.results.columns import COLUMNS, COSTS, ELEMENT_TABLES, LATER_COSTS
 from oefcore.results.report import Section, sections_of
 from oefcore.results.result import Result
 from oefcore.results.wording import in_case_units, number
@@ -23,7 +23,7 @@ _MOST_NAMES = 3  # in one cell, of a text that differs between periods
 _MOST_LIMITS = 50
 _ROUNDING = 1e-6  # of a column's largest value, and absolute; less is shown as 0
 _RANKED_BY = ("loading", "unserved", "p", "flow", "price")  # the first that a table has decides which rows are kept
-_PERIOD_UNITS = {"hours": "h", **dict.fromkeys((*COSTS, "overload_cost"), "money/h")}
+_PERIOD_UNITS = {"hours": "h", **dict.fromkeys((*COSTS, *LATER_COSTS), "money/h")}
 _UNITS = {"periods": _PERIOD_UNITS, "contingencies": {"price": "money/MWh", "overload": "MW"}}
 
 

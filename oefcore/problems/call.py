@@ -8,6 +8,7 @@ from oefcore.case.case import Case, system_of
 from oefcore.case.spans import without_line_pack
 from oefcore.clock import Clock, StoppedError
 from oefcore.options import Options
+from oefcore.problems.commitment.given import with_given_commitment
 from oefcore.problems.memory import met_shortage
 from oefcore.problems.progress import search_progress
 from oefcore.problems.route import solve_horizon
@@ -26,6 +27,7 @@ def solve_with(
         search_progress(progress, clock) as listener,
     ):
         system = system_of(case) if options.line_pack else without_line_pack(system_of(case))
+        system = with_given_commitment(system, options.commitment)
         solver = Solver(options.solver, clock, needs_integers=options.method == "misocp")
         log = SearchLog(clock, listener)
         try:

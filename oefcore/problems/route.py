@@ -11,6 +11,8 @@ from oefcore.clock import StoppedError
 from oefcore.options import Options
 from oefcore.problems import memory
 from oefcore.problems.bilevel import solve_bilevel
+from oefcore.problems.commitment.diagnosis import explain_schedule
+from oefcore.problems.commitment.route import solve_with_integers
 from oefcore.problems.diagnosis.system import cut_off_load
 from oefcore.problems.horizon.rolling import roll
 from oefcore.problems.horizon.separate import solve_apart, suits_one_program
@@ -34,18 +36,25 @@ def solve_horizon(
     case: Case, system: System, options: Options, solver: Solver, log: SearchLog, burn: Floats | None, out: Path | None
 ) -> Figures:
     """All periods: in rolling windows where the user asks for them. With a `burn`, the markets alone."""
-    if not options.window or options.window >= len(system.hours):
+    if burn is not None:
         return solve_span(system, options, solver, log, burn)
+    if broken := explain_schedule(system):
+        return Figures("infeasible", [broken], -float("inf"))
+    if not options.window or options.window >= len(system.hours):
+        return solve_with_integers(system, options, solver, log, solve_span)
 
     def solve_window(window: System, own: SearchLog) -> Figures:
         with solver.clock.allowing(options.time_limit):
-            return solve_span(window, options, solver, own)
+            return solve_with_integers(window, options, solver, own, solve_span)
 
     return roll(case, system, options, solver, log, out, solve_window)
 
 
 def solve_span(system: System, options: Options, solver: Solver, log: SearchLog, burn: Floats | None = None) -> Figures:
-    """Some periods: as one problem if anything ties them, and else each on its own. `burn` is by row of gas_units."""
+    """Some periods with no integers left to choose: as one problem if anything ties them, and else each on its own.
+
+    `burn` is by row of gas_units.
+    """
     count = len(system.hours)
     if count == 1 or ties_periods(system):
         return solve_whole(system, options, solver, log, burn)

@@ -16,6 +16,7 @@ from oefcore.options import Options, Secure
 from oefcore.results import residuals
 from oefcore.results.check_outages import outage_violations
 from oefcore.results.columns import ELEMENT_TABLES, WEYMOUTH_TOLERANCE
+from oefcore.results.commitment_rules import as_scheduled, burn_at_no_output, commitment_rules
 from oefcore.results.residuals import Tables
 from oefcore.results.result import Result
 from oefcore.tables.system import System
@@ -70,6 +71,8 @@ def check(
             table[key].astype(str), system.tables[name][key].astype(str)
         ):
             raise CaseError(f"the result's {name} are not those of the case")
+    if has_power:
+        system = as_scheduled(system, tables)
     rules = [*_gas_rules(system, tables, tolerance, has_power, result.bound_scope == "windows")]
     if has_power:
         rules += _power_rules(system, tables, power_tolerance, tolerance)
@@ -79,6 +82,7 @@ def check(
                 _Rule("branches", "DC flow law", residuals.dc_flow_misses(system, tables), "MW", power_tolerance)
             )
         rules += _rules_through_time(system, tables, power_tolerance)
+        rules += map(_Rule._make, commitment_rules(system, tables, power_tolerance))
     found: dict[str, list[Any]] = {name: [] for name in ("period", "table", "id", "rule", "amount", "unit")}
     for rule in rules:
         # A missing value breaks its rule too.
@@ -284,7 +288,7 @@ def _gas_rules(system: System, tables: Tables, relative: float, has_power: bool,
         yield _Rule(
             "gas_units",
             "heat rate",
-            np.abs(tables["gas_units"]["burn"] - system.gas_units.heat_rate * output),
+            np.abs(tables["gas_units"]["burn"] - system.gas_units.heat_rate * output - burn_at_no_output(system)),
             rate,
             flow_room,
         )

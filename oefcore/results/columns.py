@@ -14,6 +14,7 @@ COSTS = (
     "non_fuel_cost",
     "unserved_cost",
 )
+LATER_COSTS = ("start_cost", "overload_cost")  # only in results that have commitment, or security
 ELEMENT_TABLES = tuple(name for name, kind in KINDS.items() if kind.outputs)
 COLUMNS = {
     **{
@@ -31,7 +32,7 @@ TABLE_FORMATS["contingencies"] = 3
 OPTIONAL_COLUMNS: dict[str, dict[str, int]] = {
     name: {output.name: output.format for output in KINDS[name].outputs if output.format > 1} for name in ELEMENT_TABLES
 }
-OPTIONAL_COLUMNS["periods"] = {"overload_cost": 3, "weight": 3, "sample": 3}
+OPTIONAL_COLUMNS["periods"] = dict.fromkeys((*LATER_COSTS, "weight", "sample"), 3)
 
 
 def steady_columns(table: str, filled: Collection[str]) -> list[str]:

@@ -9,7 +9,7 @@ from oefcore.arrays import Floats
 from oefcore.elements import KINDS
 from oefcore.errors import require
 from oefcore.results.carriers import by_carrier
-from oefcore.results.columns import COSTS, ELEMENT_TABLES
+from oefcore.results.columns import COSTS, ELEMENT_TABLES, LATER_COSTS
 from oefcore.tables.stamps import as_times
 from oefcore.tables.table import Table
 from oefcore.tables.timeline import weighted_hours
@@ -40,8 +40,7 @@ def _summed(rates: Floats, periods: Table) -> float:
 def totals_of(tables: Mapping[str, Table], summary: Mapping[str, Any]) -> Table:
     periods = tables["periods"]
     rows = [(name, summary[name], "money") for name in COSTS]
-    if summary["overload_cost"] is not None:
-        rows.append(("overload_cost", summary["overload_cost"], "money"))
+    rows += [(name, summary[name], "money") for name in LATER_COSTS if summary[name] is not None]
     for name in ELEMENT_TABLES:
         table = tables[name]
         if not len(table):

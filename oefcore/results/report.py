@@ -26,6 +26,7 @@ _WIDTH = 110
 _LEAST_COST = 0.005  # less would print as 0.00
 _COST_LABELS = {
     "generation_cost": "generation cost",
+    "start_cost": "of it, starts and stops",
     "gas_payment": "gas payment",
     "non_fuel_cost": "non-fuel cost",
     "unserved_cost": "cost of unserved demand",

@@ -10,7 +10,7 @@ import numpy as np
 
 from oefcore.errors import CaseError, listing
 from oefcore.results import folder as result_folder
-from oefcore.results.columns import COLUMNS, COSTS, ELEMENT_TABLES
+from oefcore.results.columns import COLUMNS, COSTS, ELEMENT_TABLES, LATER_COSTS
 from oefcore.results.over_time import frame_of, totals_of
 from oefcore.results.report import figures, heading, report
 from oefcore.tables.html import page_html
@@ -68,6 +68,7 @@ class Result(_Tables):
     bound_scope: str | None = None
     line_pack: bool = True
     secure: str = field(default="none", metadata={"format": 3})
+    start_cost: float | None = field(default=None, metadata={"format": 3})
     overload_cost: float | None = field(default=None, metadata={"format": 3})
 
     def summary(self) -> dict[str, Any]:
@@ -111,7 +112,7 @@ class Result(_Tables):
                 tables[table] = Table({key: whole[key][whole["period"] == name] for key in whole.columns[1:]})
         tables["periods"] = Table({key: self.periods[key][:0] for key in self.periods})
         costs: dict[str, Any] = {
-            key: float(self.periods[key][row]) for key in (*COSTS, "overload_cost") if key in self.periods
+            key: float(self.periods[key][row]) for key in (*COSTS, *LATER_COSTS) if key in self.periods
         }
         message = f"Period {name} of a longer solve, which says: {self.message}"
         return replace(

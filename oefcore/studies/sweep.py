@@ -7,12 +7,13 @@ from contextlib import closing, nullcontext
 from dataclasses import fields, replace
 from typing import Any
 
-from oefcore.case.case import Case, require_case
+from oefcore.case.case import Case, require_case, system_of
 from oefcore.clock import Clock
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.text import user_path
 from oefcore.options import Options
 from oefcore.problems.call import solve_with
+from oefcore.problems.commitment.given import as_option, with_given_commitment
 from oefcore.problems.progress import is_wanted, progress_bar
 from oefcore.results.result import Result
 from oefcore.solvers.choice import WORTH_MOSEK, Solver
@@ -53,6 +54,7 @@ def sweep(
     """
     if unknown := sorted(options.keys() - {item.name for item in fields(Options)}):
         raise CaseError(f"unknown options: {', '.join(unknown)}")
+    options["commitment"] = as_option(options.get("commitment"))
     chosen = Options(**options)
     solver = Solver(chosen.solver, Clock(), chosen.method == "misocp")
     labels: dict[str, Any] = {name: getattr(chosen, name) for name in ("network", "pricing", "method", "gas")} | {
@@ -96,8 +98,11 @@ def _check_scenarios(case: Case, points: list[Scenario], options: Options) -> No
     faults = []
     for number, point in enumerate(points, 1):
         try:
-            apply_scenario(case, point)
-            if (own := options_of(point, options)) != options:
+            changed = apply_scenario(case, point)
+            own = options_of(point, options)
+            if own.commitment:
+                with_given_commitment(system_of(changed), own.commitment)
+            if own != options:
                 Solver(own.solver, Clock(), own.method == "misocp")
         except CaseError as error:
             faults += [Fault(f"scenario {point.get('name', number)}", str(fault)) for fault in error.faults]

@@ -9,6 +9,7 @@ from oefcore.arrays import Flags, Floats
 from oefcore.clock import StoppedError
 from oefcore.elements.commitment.fleet import Fleet, is_less
 from oefcore.elements.commitment.schedule import breaches, course_of, with_columns, with_relaxed_commitment
+from oefcore.elements.commitment.state import has_schedule
 from oefcore.errors import listing
 from oefcore.formulations.grid.data import Grid
 from oefcore.problems.commitment.masters import bounding_side, fixed_system, master_of
@@ -30,6 +31,8 @@ _UNEXPLAINED = "no schedule keeps the units' least times, limits and ramps"
 
 def explain_schedule(system: System) -> str:
     """The rules that a system's fixed schedule breaks whatever the dispatch; empty if there are none."""
+    if not has_schedule(system):
+        return ""
     names = system.names("generators")
     found = [
         f"generator {listing(names[amounts > 0])} breaks its {rule}"

@@ -1,5 +1,7 @@
 """The master of a job, and the fixed system that a point of it stands for."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from oefcore.arrays import Floats, Indices
@@ -15,13 +17,18 @@ from oefcore.formulations.gas.stalled_pipes import with_stalled_pipes
 from oefcore.formulations.grid.data import Grid
 from oefcore.problems.job import Job
 from oefcore.search.commitment.master import ScheduleMaster
+from oefcore.search.security.gas_rows import GasOutageRows
 from oefcore.subproblems.dispatch import joint_side
 from oefcore.tables.system import System
 
 
 def master_of(job: Job, gas_side: GasSide, gap: float, grid: Grid | None = None) -> ScheduleMaster:
-    dispatcher = job.dispatcher
-    return ScheduleMaster(grid or job.grid, dispatcher.network, gas_side, dispatcher.monitored.further, job.solver, gap)
+    """Its gas outages get no tangent cuts, on which no bound may rest."""
+    lazy = [
+        replace(kind, is_relaxed=True) if isinstance(kind, GasOutageRows) else kind
+        for kind in job.dispatcher.monitored.further
+    ]
+    return ScheduleMaster(grid or job.grid, job.dispatcher.network, gas_side, lazy, job.solver, gap)
 
 
 def bounding_side(job: Job, pays_market: bool, priced: bool = True) -> GasSide | None:

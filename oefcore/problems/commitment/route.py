@@ -8,6 +8,7 @@ from oefcore.clock import StoppedError
 from oefcore.conic.program import Status
 from oefcore.elements.commitment.state import has_open_commitment, has_schedule, is_relaxed
 from oefcore.options import Options
+from oefcore.problems import memory
 from oefcore.problems.commitment.choice import MarketScheduleChoice, ScheduleChoice
 from oefcore.problems.commitment.diagnosis import explain_both_ways, explain_no_schedule
 from oefcore.problems.commitment.masters import bounding_side
@@ -28,10 +29,13 @@ def solve_with_integers(
 ) -> Figures:
     """`solve_fixed` solves a system that has no integers left to choose."""
     if has_open_commitment(system) and not is_relaxed(system):
+        if shortage := memory.foreseen_shortage(system, options):
+            return Figures("failed", [shortage], -np.inf)
         return _choose(Job(system, options, solver, log), solve_fixed)
     began = solver.clock.seconds
     figures = solve_fixed(system, options, solver, log)
-    if _may_need_ways(system, options, figures) and solver.clock.seconds - began < options.time_limit:
+    has_time = solver.clock.seconds - began < options.time_limit and not solver.clock.spent
+    if has_time and _may_need_ways(system, options, figures):
         figures = _settle_ways(Job(system, options, solver, log), solve_fixed, figures)
     if has_open_commitment(system):
         return replace(figures, remarks=[*figures.remarks, RELAXED])
@@ -74,7 +78,7 @@ def _may_need_ways(system: System, options: Options, figures: Figures) -> bool:
     if figures.verdict == "infeasible" or not (len(system.on("batteries")) or len(system.on("dc_lines"))):
         return False
     if figures.verdict:
-        return True
+        return not memory.foreseen_shortage(system, options)
     objective = float(figures.costs["objective"] @ system.timeline.weighted_hours)
     return options.network != "ac" and objective - figures.bound > options.gap * abs(objective)
 
