@@ -64,7 +64,7 @@ def dispatch(points: Rows, offer: Offer) -> None:
     """A curve counts only while its generator is on."""
     generators = points.via("generator")
     state = state_of(generators)
-    own = ~is_gas_fired(generators)
+    own = ~is_gas_fired(generators) & (offer.prices_reactive | ~points.reactive)
     _add_curves(points[own & (state.on | (state.is_open & points.reactive))], offer)
     if len(switched := points[own & state.is_open & points.reactive]):
         _waive_while_off(switched, offer)

@@ -73,7 +73,8 @@ def dispatch(generators: Rows, offer: Offer) -> None:
     for column, variables, is_upper in (("q_min", q, False), ("q_max", q, True), ("p_min", p, False)):
         offer.price_bound(generators[state.on], column, variables[state.on], is_upper)
     offer.cost(p, generators.cost_linear * own, 2 * generators.cost_quadratic * own)
-    offer.cost(q, generators.q_cost_linear * own, 2 * generators.q_cost_quadratic * own)
+    if offer.prices_reactive:
+        offer.cost(q, generators.q_cost_linear * own, 2 * generators.q_cost_quadratic * own)
     offer.fixed_cost(generators, fixed_costs(generators))
     offer.feed("active", generators.at("bus"), p)
     offer.feed("reactive", generators.at("bus"), q)

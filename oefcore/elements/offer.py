@@ -110,9 +110,6 @@ class Injections:
     def total_cost(self, x: Floats) -> float:
         return float(self.costs(x, max(self.period.max(initial=0) + 1, len(self.fixed))).sum())
 
-    def overlaps(self, x: Floats, tolerance: float) -> Indices:
-        return self.exclusive[x[self.exclusive].min(axis=1) > tolerance]
-
 
 def _columns(group: Group, rows: Indices) -> Indices:
     return group.columns[np.searchsorted(group.rows, rows)]
@@ -121,7 +118,8 @@ def _columns(group: Group, rows: Indices) -> Indices:
 class Offer:
     """Costs are stated per hour; the offer weighs them by each period's duration and weight."""
 
-    def __init__(self) -> None:
+    def __init__(self, prices_reactive: bool = True) -> None:
+        self.prices_reactive = prices_reactive  # not on a DC grid, which has no reactive power
         self.count = 0
         self._fixed: list[tuple[Rows, Floats]] = []
         self._groups: dict[tuple[str, str], Group] = {}

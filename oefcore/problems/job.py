@@ -27,7 +27,7 @@ class Job:
         self.solver = solver
         self.clock = solver.clock
         self.log = log
-        self.grid = grid_of(system)
+        self.grid = grid_of(system, prices_reactive=options.network != "dc")
         self.net = gas_network_of(system)
         self.exact = options.gas == "exact"
         secure = options.secure if self.grid.bus_count else "none"

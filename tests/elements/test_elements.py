@@ -156,3 +156,16 @@ def test_a_bypass_that_would_starve_a_node_is_not_taken():
         wells=[{"id": 1, "node": "a", "price": 2}],
     )
     assert solved(case).objective == approx(240)
+
+
+@pytest.mark.parametrize("committable", [0, 1])
+@pytest.mark.parametrize(("network", "cost_of_q"), [("dc", 0), ("soc", 3 * 20 + 0.5 * 20**2 + 2 * 20 + 7)])
+def test_reactive_power_costs_nothing_on_a_dc_grid(network, cost_of_q, committable):
+    limits = {"p_max": 100, "q_min": -30, "q_max": 30, "committable": committable}
+    case = oefcore.Case(
+        buses=[{"id": 1, "p_demand": 50, "q_demand": 20, "v_min": 1, "v_max": 1}],
+        generators=[{"id": 1, "bus": 1, "cost_linear": 10, "q_cost_linear": 3, "q_cost_quadratic": 0.5, **limits}],
+        cost_points={"generator": 1, "reactive": 1, "output": [0, 10], "cost": [7, 27]},
+    )
+    result = oefcore.solve(case, network=network)
+    assert (result.status, result.objective) == ("optimal", approx(500 + cost_of_q))

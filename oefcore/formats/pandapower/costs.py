@@ -88,14 +88,10 @@ def note_other_costs(reading: Reading, ids: Mapping[tuple[str, int], str]) -> No
         what = f"{table} is left out for elements other than external grids, gens and what is controllable"
         reading.draft.left_out(reading.file, what, names)
     given = [name for name in _TERMS if numbers(net.poly_cost, name, 0).any()]
-    reactive = [f"poly_cost.{name}" for name in given if name.startswith("cq")]
-    if (net.pwl_cost.power_type == "q").any():
-        reactive.append("pwl_cost.power_type")
-    reading.draft.left_out(reading.file, 'costs of q count under network="dc" too, though not in rundcopp', reactive)
     if len(net.pwl_cost):
         terms = [name for name in given if name != "cp1_eur_per_mw"]
         what = "beside a pwl_cost, pandapower's OPF drops or refuses these terms of poly_cost, which count here"
         reading.draft.left_out(reading.file, what, terms)
-    elif [name for name in given if name.startswith("cq")] == ["cq0_eur"]:
-        what = "poly_cost's cq0_eur counts here, though pandapower's OPF drops it without other costs of q"
+    elif "cq0_eur" in given:
+        what = "poly_cost's cq0_eur is a fixed cost here; rundcopp drops it, as does runopp without other costs of q"
         reading.draft.left_out(reading.file, what)

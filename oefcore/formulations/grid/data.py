@@ -53,7 +53,7 @@ class Grid:
         return len(self.branches)
 
 
-def grid_of(system: System) -> Grid:
+def grid_of(system: System, prices_reactive: bool = True) -> Grid:
     buses, branches, links = system.on("buses"), system.on("branches"), system.on("dc_lines")
     demand = np.abs(buses.p_demand)
     base = _base_power(system)
@@ -64,7 +64,7 @@ def grid_of(system: System) -> Grid:
     np.add.at(p_demand, links.at("to_bus"), links.loss_fixed / base)
     start, end = branches.at("from_bus"), branches.at("to_bus")
     shift, turns = _without_whole_turns(branches.shift, start, end, island)
-    offer = Offer()
+    offer = Offer(prices_reactive)
     for name, kind in KINDS.items():
         if kind.dispatch and len(rows := system.on(name)):
             kind.dispatch(rows, offer)
