@@ -28,13 +28,14 @@ HIGHS_SETTINGS: tuple[dict[str, Any], ...] = ({}, {"solver": "ipm", "run_crossov
 
 
 def load(watch: Stopwatch, system: str) -> Case:
-    """A bundled name, with @ and a gas load if not 1; tenfold; so many days; a PGLib case; or a path."""
+    """A bundled name, with @ and a gas load or with * and a number of days; tenfold; a PGLib case; or a path."""
     name, _, gas_load = system.partition("@")
     with watch("read"):
         if name == "tenfold":
             return systems.tenfold()
-        if name.endswith(" days"):
-            return systems.repeated(oefcore.load_case("ieee118_gas14_day"), int(name.split()[0]))
+        if "_day*" in name:
+            day, _, count = name.partition("*")
+            return systems.repeated(oefcore.load_case(day), int(count))
         return oefcore.load_case(systems.pglib_file(name) if name.startswith("case") else name).scaled(
             gas_load=float(gas_load or 1)
         )
@@ -91,8 +92,8 @@ def oefcore_phases(watch: Stopwatch, system: str) -> Row:
         for module, name, label in (
             (clarabel, "_presolve", "write"),
             (clarabel, "_attempt", "solve"),
-            (condensed, "_Form", "write"),
-            (condensed, "_iterate", "solve"),
+            (condensed, "CondensedForm", "write"),
+            (condensed, "_run", "solve"),
         ):
             patches.enter_context(mock.patch.object(module, name, timed(label, getattr(module, name))))
         figures = oefcore_solve(watch, system, {"threads": 1})

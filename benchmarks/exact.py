@@ -27,6 +27,7 @@ def ac(report: Report) -> None:
     report.table("AC optimal power flow", rows)
     ratios = [row["ratio"] for row in rows if "ratio" in row]
     report.target("ac / Ipopt, geometric mean where it converges", statistics.geometric_mean(ratios), at_most=0.7)
+    report.against("AC on 500 to 3,100 buses, geometric mean", "Ipopt", statistics.geometric_mean(ratios))
     report.target("ac / Ipopt, at worst", max(ratios), at_most=1.5)
 
 
@@ -36,6 +37,7 @@ def exact(report: Report) -> None:
     rows = [ours("ac, joint, exact", LARGE, repeats, network="ac", **options), _ipopt(LARGE, "ac", 1)]
     report.agree(rows[0], rows[1], 1e-4)
     report.target("exact joint / Ipopt", rows[0]["total"] / rows[1]["total"], at_most=1)
+    report.against("1354 buses, joint, AC and exact flows", "Ipopt", rows[0]["total"] / rows[1]["total"])
     for system in ("ieee9_gas7@1.4", "ieee118_gas14", LARGE):
         rows += [ours("market", system, repeats), ours("market, exact", system, repeats, gas="exact")]
         report.target(

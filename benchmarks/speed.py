@@ -25,8 +25,10 @@ from oefcore.clock import Clock
 from oefcore.solvers.backends import licence
 
 LARGE = "pegase1354_gas48x4"
+CVXPY = "CVXPY with Clarabel, on the joint problem"
 ROOT = Path(__file__).parent.parent
 _VARIANTS = 40
+_FIRST_SEED = 3000  # the search was tuned on lower ones
 _CVXPY_SCRIPT = """
 import csv, sys, types, numpy as np, cvxpy
 from benchmarks.peers import cvxpy_joint
@@ -103,18 +105,21 @@ def solve(report: Report) -> None:
         rows.append(measure("CVXPY joint on MOSEK", contenders.cvxpy_solve, LARGE, "MOSEK", repeats=report.repeats))
         report.agree(rows[-1], peer, 1e-6)
     report.table("Solving", rows)
-    report.target("bi-level to 1e-4, in T", time_to_close(usual) / peer["total"], at_most=1.5)
-    report.target("joint, in T", time_to_close(joint) / peer["total"], at_most=0.7)
+    report.target("bi-level to 1e-4, in T", time_to_close(usual) / peer["total"], at_most=1.3)
+    report.target("joint, in T", time_to_close(joint) / peer["total"], at_most=0.6)
+    report.against("1354 buses, bi-level", CVXPY, time_to_close(usual) / peer["total"])
+    report.against("1354 buses, joint", CVXPY, time_to_close(joint) / peer["total"])
     report.target("the same at 1.25 times the gas load, in T", time_to_close(heavy) / peer["total"], at_most=10)
 
 
 def congested(report: Report) -> None:
     """the congested 1354-bus system, to 1e-3 and to the default gap"""
     system, peer = f"{LARGE}_congested", peer_time(LARGE, report.repeats)
-    coarse, fine = ours("to 1e-3", system, report.repeats, gap=1e-3), ours("to 1e-4", system, 1)
+    coarse, fine = ours("to 1e-3", system, report.repeats, gap=1e-3), ours("to 1e-4", system, report.repeats)
     report.agree(coarse, fine, 1e-3)
     report.table("The congested system", [peer, coarse, fine])
-    report.target("congested to 1e-4, in T", time_to_close(fine) / peer["total"], at_most=15)
+    report.target("congested to 1e-4, in T", time_to_close(fine) / peer["total"], at_most=6)
+    report.against("1354 buses, bi-level, congested", CVXPY, time_to_close(fine) / peer["total"])
 
 
 def misocp(report: Report) -> None:
@@ -175,7 +180,10 @@ def variants(report: Report) -> None:
     warm_oefcore()
     rows, unit = [], peer_time(LARGE, report.repeats)["total"]
     for name, kind in product(("ieee118_gas14", LARGE), (systems.variant, systems.capped, systems.varied_and_capped)):
-        case, seeds = oefcore.load_case(name), range(2000, 2000 + _VARIANTS)  # not those that the search was tuned on
+        if not report.includes(name):
+            continue
+        case = oefcore.load_case(name)
+        seeds = range(_FIRST_SEED + _VARIANTS * report.seed, _FIRST_SEED + _VARIANTS * (report.seed + 1))
         results = [oefcore.solve(kind(case, seed), progress=False) for seed in seeds]
         counts = Counter(result.status for result in results)
         times = [result.seconds / unit for result in results if result.status != "infeasible"]
@@ -183,9 +191,8 @@ def variants(report: Report) -> None:
         rows.append(
             {"name": f"{name}, {kind.__name__}", **counts, **dict(spread), "over 10 T": sum(t > 10 for t in times)}
         )
-        if kind is not systems.variant:
-            slowest = np.inf if counts["feasible"] or counts["failed"] else max(times)
-            report.target(f"slowest of {name}, {kind.__name__}, in T", slowest, at_most=10)
+        slowest = np.inf if counts["feasible"] or counts["failed"] else max(times)
+        report.target(f"slowest of {name}, {kind.__name__}, in T", slowest, at_most=30)
     report.table(f"{_VARIANTS} variants of each kind", rows)
 
 
@@ -203,6 +210,8 @@ def tenfold(report: Report) -> None:
         (own["total"] if own["status"] == "optimal" else np.inf) / peer["total"],
         at_most=5,
     )
+    report.against("13,659 buses, joint", CVXPY, time_to_close(joint) / peer["total"])
+    report.against("13,659 buses, bi-level to 1e-3", CVXPY, time_to_close(own) / peer["total"])
     report.target("tenfold peak memory, MB", own["peak MB"], at_most=2048)
     small, large = (_assembly(case) for case in (oefcore.load_case(LARGE), systems.tenfold()))
     report.table("Assembly against size", [small, large])

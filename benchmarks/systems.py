@@ -46,11 +46,10 @@ def varied_and_capped(case: Case, seed: int) -> Case:
 
 
 def repeated(day: Case, days: int) -> Case:
-    """The day's profiles again and again, each day a little lighter than the last."""
+    """The day's profiles again and again, each day of a week a little lighter than the last."""
     periods = {name: np.tile(day.periods[name], days) for name in day.periods.columns[1:]}
-    return day.replace(
-        periods=periods | {"power_load": periods["power_load"] * np.repeat(1 - 0.01 * np.arange(days), 24)}
-    )
+    shares = 1 - 0.01 * (np.arange(days) % 7)
+    return day.replace(periods=periods | {"power_load": periods["power_load"] * np.repeat(shares, len(day.periods))})
 
 
 def public_data(name: str) -> str | None:

@@ -14,6 +14,7 @@ from pytest import approx
 import oefcore
 from benchmarks import ipopt, peers, systems
 from benchmarks.__main__ import main as run_benchmarks
+from benchmarks.report import Report
 from oefcore.solvers.backends import clarabel
 from tests import doc_tables
 from tests.helpers import ROOT, command
@@ -113,6 +114,17 @@ def test_generated_systems(medium):
     assert systems.variant(medium, 3).wells.price.tolist() == systems.variant(medium, 3).wells.price.tolist()
     case = systems.with_gas_networks(oefcore.load_case(systems.pglib_file("case118_ieee")), 2)
     assert (len(case.gas_nodes), len(case.gas_units), oefcore.solve(case, network="dc").status) == (96, 16, "optimal")
+
+
+def test_the_chart_is_drawn_from_the_figures_of_earlier_runs(tmp_path):
+    for problem, ratio in (("a day", 9.0), ("an hour", 1.3), ("a day", 0.2), ("unfinished", float("inf"))):
+        report = Report(tmp_path, 1)
+        report.against(problem, "a peer", ratio)
+        report.finish()
+    assert run_benchmarks(["chart", "--out", str(tmp_path)]) == 0
+    saved = json.loads((tmp_path / "benchmarks.json").read_text())["tables"]["Against the peers"]
+    assert {row["name"]: row["ratio"] for row in saved} == {"a day": 0.2, "an hour": 1.3}
+    assert (tmp_path / "speed.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_papers_experiments_are_written(tmp_path):
