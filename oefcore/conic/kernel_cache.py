@@ -7,8 +7,8 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -103,8 +103,21 @@ def _start_compiling(calls: Calls, wait: bool = True) -> None:
 def _compile_all() -> None:
     if hasattr(os, "nice"):
         os.nice(19)
-    import numba
+    calls = pickle.load(sys.stdin.buffer)
+    with _turn_to_compile():
+        import numba
 
-    for (module, name), arguments in pickle.load(sys.stdin.buffer).items():
-        kernel = getattr(importlib.import_module(module), name)
-        kernel.compiled().compile(tuple(map(numba.typeof, arguments)))
+        for (module, name), arguments in calls.items():
+            kernel = getattr(importlib.import_module(module), name)
+            kernel.compiled().compile(tuple(map(numba.typeof, arguments)))
+
+
+@contextmanager
+def _turn_to_compile() -> Iterator[None]:
+    """Runs that start together, as in a sweep, order the same kernels. One compiles, the rest find them cached."""
+    with open(__file__, "rb") as token:
+        with suppress(ImportError, OSError):  # Windows and some shared drives have no such lock
+            import fcntl
+
+            fcntl.flock(token, fcntl.LOCK_EX)
+        yield
