@@ -153,6 +153,9 @@ def _link_stakes(program: ConeProgram, system: System, net: GasNetwork, v: GasCo
         yield Stake(
             table, ways_of(system.on(table)).one_way_column, rows, at[own], (one_way * per_unit)[own], priced_only=True
         )
+        works = links.sign > 0  # a bypass has equal pressures, whatever the station's ratios
+        if "two_way" in system.tables[table].columns:
+            works[own] |= system.tables[table].two_way[rows]
         for column, squared, blocks in (
             ("ratio_max", links.high, (("ratio max", 1.0), ("fixed ratio", 1.0))),
             ("ratio_min", links.low, (("ratio min", 1.0), ("fixed ratio", -1.0))),
@@ -161,6 +164,5 @@ def _link_stakes(program: ConeProgram, system: System, net: GasNetwork, v: GasCo
                 places, of = v.rows[name]
                 places, of = places[own[of]], of[own[of]]
                 ratio, inlet = np.sqrt(squared[of]), links.start[of]
-                stated = np.isclose(ratio, system.tables[table][column][links.row[of]])  # not so in a bypass
-                rate = sign * stated * x[v.u[inlet]] * np.where(v.packed[inlet], 1.0, 2 * ratio)
+                rate = sign * works[of] * x[v.u[inlet]] * np.where(v.packed[inlet], 1.0, 2 * ratio)
                 yield Stake(table, column, links.row[of], places, rate, priced_only=name == "fixed ratio")
