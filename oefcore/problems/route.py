@@ -73,9 +73,8 @@ def solve_whole(system: System, options: Options, solver: Solver, log: SearchLog
     """One problem, however many periods it has."""
     if shortage := memory.foreseen_shortage(system, options):
         return Figures("failed", [shortage], -float("inf"))
-    is_bilevel = options.pricing == "market" and burn is None and system.active["buses"].any()
     solve = partial(_solve_as_given, options=options, solver=solver, log=log, burn=burn)
-    return solve_reduced(system, options, log, bool(is_bilevel), solve)
+    return solve_reduced(system, options, log, burn, solve)
 
 
 def _solve_as_given(system: System, options: Options, solver: Solver, log: SearchLog, burn: Floats | None) -> Figures:

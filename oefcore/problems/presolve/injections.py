@@ -17,8 +17,8 @@ class Injections(NamedTuple):
     most: Floats
 
 
-def injections_of(system: System) -> Injections:
-    """The trades may always stand still, as they do where a market clears alone."""
+def injections_of(system: System, burn: Floats | None) -> Injections:
+    """The trades may always stand still. A `burn`, by row of gas_units, may be more than the units could use."""
     net = gas_network_of(system)
     sources = net.sources
     units = net.units
@@ -31,15 +31,18 @@ def injections_of(system: System) -> Injections:
         by_row[net.nodes.row] = (scaled - net.nodes.demand) * net.nodes.flow_unit
         return by_row
 
-    return Injections(total(ends[0], np.maximum(units.upper, 0.0)), total(ends[1], np.minimum(units.lower, 0.0)))
+    least = total(ends[0], np.maximum(units.upper, 0.0))
+    if burn is not None:
+        least -= sum_at(system.rows["gas_units", "node"], burn, len(least))
+    return Injections(least, total(ends[1], np.minimum(units.lower, 0.0)))
 
 
-def throughput_of(system: System) -> Floats:
+def throughput_of(system: System, burn: Floats | None) -> Floats:
     """By period: what all nodes can give, or what all can take with the fuel on its way, whichever is less.
 
     No arc carries more in a steady flow that does not go round in a circle.
     """
-    injections = injections_of(system)
+    injections = injections_of(system, burn)
     periods = len(system.hours)
     given = np.maximum(injections.most, 0.0).reshape(periods, -1).sum(axis=1)
     taken = np.maximum(-injections.least, 0.0).reshape(periods, -1).sum(axis=1)

@@ -65,6 +65,15 @@ def ends_of(system: System, table: str) -> tuple[Indices, Indices]:
     return system.rows[table, "from_node"][:count], system.rows[table, "to_node"][:count]
 
 
+def node_references(system: System) -> References:
+    """Those that lead to gas nodes."""
+    return {
+        (table, column): targets
+        for (table, column), targets in system.rows.items()
+        if (described := system.layouts[table].column(column)) and described.refers_to == "gas_nodes"
+    }
+
+
 class Heirs(NamedTuple):
     """By row of a table: what it takes over from a limit of the reduced system."""
 

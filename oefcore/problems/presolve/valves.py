@@ -19,6 +19,7 @@ from oefcore.problems.presolve.reduction import (
     ends_of,
     ever,
     hand_on_limits,
+    node_references,
     rows_of,
 )
 from oefcore.results.assemble import Figures
@@ -53,11 +54,7 @@ def contract_valves(system: System, throughput: Floats, equal_limits_only: bool)
     if not np.isnan(nodes.pressure_initial).all():  # each pipe starts from the pressures of its own ends
         every_pipe = Rows(system, "pipes", np.arange(len(system.pipes)))
         columns["pipes"] = {"line_pack_initial": initial_line_pack(every_pipe)}
-    references = {
-        (table, column): head[targets].astype(targets.dtype)
-        for (table, column), targets in system.rows.items()
-        if (described := system.layouts[table].column(column)) and described.refers_to == "gas_nodes"
-    }
+    references = {key: head[targets].astype(targets.dtype) for key, targets in node_references(system).items()}
     return Reduction(edited(system, columns, references), partial(_expand, system, head, contracted))
 
 

@@ -4,7 +4,6 @@ from unittest import mock
 
 import numpy as np
 
-import oefcore
 from oefcore import Case
 from oefcore.problems.presolve import solve as presolve
 
@@ -24,7 +23,7 @@ def limit_prices(result, least=0.0):
 def reducible_system(seed, periods=1):
     """A ring or a line of two-way arcs from a cheap well to a dear one, with side branches and one gas-fired unit."""
     random = np.random.default_rng(seed)
-    nodes, pipes, valves, compressors = [], [], [], []
+    nodes, pipes, valves, compressors, regulators = [], [], [], [], []
 
     def node(demand=0.0, plain=False):
         low, high = (20.0, 80.0) if plain else (random.uniform(25, 45), random.uniform(55, 70))
@@ -62,6 +61,9 @@ def reducible_system(seed, periods=1):
         kind = {"two_way": False, "bypass": False} | {str(random.choice(["two_way", "bypass"])): True}
         station = {"ratio_min": 1.0, "ratio_max": 1.3, "fuel_fraction": 0.02, **kind}
         compressors.append({"id": "c", **ends(dear, node(random.uniform(2, 8))), **station})
+    if random.random() < 0.4:
+        village = node(random.uniform(2, 8), plain=True)
+        regulators.append({"id": "r", **ends(town, village), "bypass": True})
     day = {"periods": {"hours": np.ones(periods), "gas_load": random.uniform(0.7, 1.2, periods)}}
     return Case(
         buses={"id": [1], "reference": [True], "p_demand": [100.0]},
@@ -72,10 +74,6 @@ def reducible_system(seed, periods=1):
         gas_units={"generator": [1], "node": [random.choice([town, branch])], "heat_rate": [random.uniform(0.6, 1.1)]},
         **({"valves": valves} if valves else {}),
         **({"compressors": compressors} if compressors else {}),
+        **({"regulators": regulators} if regulators else {}),
         **(day if periods > 1 else {}),
     )
-
-
-def both_ways(case, **options):
-    options = {"network": "dc", "gap": 1e-6, "threads": 1} | options
-    return oefcore.solve(case, **options), without_presolve(oefcore.solve, case, **options)
