@@ -13,6 +13,7 @@ from oefcore.cores import core_count
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+_MOST_RESERVED = 0.5  # of the time that is left
 
 
 class StoppedError(Exception):
@@ -33,6 +34,7 @@ class Clock:
         self._own = threading.local()  # each thread's search deadline, and whether it is one of the pool's
         self._pool: ThreadPoolExecutor | None = None
         self._catches_ctrl_c = False
+        self._has_reserved = False  # whether the total limit has brought a search's end forward
 
     @property
     def seconds(self) -> float:
@@ -61,16 +63,23 @@ class Clock:
         """Why it is spent."""
         if self.interrupted:
             return "the search was interrupted"
-        return "total_time_limit was reached" if self.stopped else "the search reached its time limit"
+        return (
+            "total_time_limit was reached"
+            if self.stopped or self._has_reserved
+            else "the search reached its time limit"
+        )
 
     def checkpoint(self) -> None:
         if self.stopped:
             raise StoppedError
 
-    def start_search(self) -> None:
-        """Start `time_limit`, unless it runs already."""
-        if self._deadline is None:
-            self._own.deadline = time.perf_counter() + self.time_limit
+    def start_search(self, reserve: float = 0.0) -> None:
+        """Start `time_limit`, unless it runs already. The search leaves `reserve` seconds of the total limit unused."""
+        now = time.perf_counter()
+        deadline = now + self.time_limit if self._deadline is None else self._deadline
+        last_moment = self._end - min(reserve, _MOST_RESERVED * (self._end - now))
+        self._has_reserved |= last_moment < deadline
+        self._own.deadline = min(deadline, last_moment)
 
     @contextmanager
     def allowing(self, seconds: float) -> Iterator[None]:

@@ -17,6 +17,9 @@ from oefcore.subproblems.dispatch import Dispatcher
 from oefcore.subproblems.lazy_rows.monitored import Monitored
 from oefcore.tables.system import System
 
+_FINISHING = 1.5  # times what the first answer took
+_STALLED = "the search ended early, as neither its answer nor its bound had moved for a long while"
+
 
 class Job:
     """One system in the solvers' units, with the tools that every problem works on it with."""
@@ -27,6 +30,7 @@ class Job:
         self.solver = solver
         self.clock = solver.clock
         self.log = log
+        self._started = self.clock.seconds
         self.grid = grid_of(system, prices_reactive=options.network != "dc")
         self.net = gas_network_of(system)
         self.exact = options.gas == "exact"
@@ -46,8 +50,17 @@ class Job:
         gas = np.abs(self.net.nodes.demand) @ self.net.node_money
         return float(power + gas)
 
-    def cut_short(self, objective: float, bound: float) -> list[str]:
-        """A remark, if it is the clock that has left this gap open."""
-        if self.clock.spent and bound < objective - self.options.gap * abs(objective):
-            return [self.clock.reason]
+    def start_search(self) -> None:
+        """Once there is a first answer. Pricing and checking the last takes about as long again, which is held back."""
+        self.clock.start_search(reserve=_FINISHING * (self.clock.seconds - self._started))
+
+    @property
+    def why_unfinished(self) -> str:
+        """Of a search that has ended with open nodes."""
+        return self.clock.reason if self.clock.spent else _STALLED
+
+    def cut_short(self, objective: float, bound: float, stalled: bool = False) -> list[str]:
+        """A remark, if it is the clock or a stall that has left this gap open."""
+        if (stalled or self.clock.spent) and bound < objective - self.options.gap * abs(objective):
+            return [self.why_unfinished]
         return []

@@ -16,7 +16,7 @@ from oefcore.problems.finishing import priced_grid, side_by_side, tidied
 from oefcore.problems.job import Job
 from oefcore.problems.least_cost import FlowSearch, least_cost
 from oefcore.results.outcome import MarketOutcome, Outcome
-from oefcore.search.flows.orientation import market_choice
+from oefcore.search.flows.market_choice import market_choice
 from oefcore.subproblems.clearing import Clearing, Market
 from oefcore.subproblems.dispatch import Dispatch
 from oefcore.subproblems.prices import marginal_costs
@@ -31,7 +31,7 @@ def solve_joint(job: Job) -> Outcome:
         return found
     if not found.dispatch:
         return no_dispatch(job, found.status, job.exact, found.bound)
-    remarks = job.cut_short(found.objective, found.bound)
+    remarks = job.cut_short(found.objective, found.bound, found.stalled)
     finish = _priced_by_multipliers if job.exact else _priced_by_clearings
     outcome = finish(job, found.net, found.dispatch)
     return replace(outcome, bound=found.bound, remarks=outcome.remarks + remarks)

@@ -14,13 +14,15 @@ from oefcore.formulations.gas.flow_hull import HullColumns
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.gas.stalled_pipes import with_stalled_pipes
 from oefcore.problems.job import Job
+from oefcore.search.flows.at_burn import search_at_burn
 from oefcore.search.flows.by_network import bound_by_network
 from oefcore.search.flows.flow_search import FlowTree
 from oefcore.search.flows.objectives import WithGrid
-from oefcore.search.flows.orientation import guess_directions, search_at_burn
 from oefcore.subproblems.dispatch import Dispatch, joint_side
+from oefcore.subproblems.recovery.gas import Delivery
 
 _MOST_WIDER_SOLVES = 3
+_CLEAR_DIRECTION = 1e-4  # the most by which a link of the root may miss its limits, if it is simply to be rounded
 
 
 class LeastCost(NamedTuple):
@@ -28,6 +30,7 @@ class LeastCost(NamedTuple):
     dispatch: Dispatch | None
     bound: float
     status: Status = Status.SOLVED  # without a dispatch, why
+    stalled: bool = False
 
     @property
     def objective(self) -> float:
@@ -53,7 +56,7 @@ def least_cost(job: Job, exact: bool, gap: float, logged: bool = True) -> LeastC
 def _with_bound_mended(job: Job, found: LeastCost, gap: float) -> LeastCost:
     """Safe ranges weaken a dispatch's bound. The master, which has every ramp, mends it, or else a wider solve."""
     side = joint_side(found.net)
-    job.clock.start_search()
+    job.start_search()
     with suppress(StoppedError):
         for wider_solves in range(_MOST_WIDER_SOLVES + 1):
             if found.is_within(gap):
@@ -102,7 +105,7 @@ class FlowSearch:
         try:
             self._record()
             self._first_answers()
-            self.job.clock.start_search()
+            self.job.start_search()
             if tree.found and tree.is_open:
                 bound, solves = bound_by_network(tree, self.job.master)
                 tree.raise_floor(bound)
@@ -123,7 +126,7 @@ class FlowSearch:
     def _result(self) -> LeastCost:
         tree = self.tree
         if tree.found:
-            return LeastCost(tree.found.net, tree.found.dispatch, tree.bound)
+            return LeastCost(tree.found.net, tree.found.dispatch, tree.bound, stalled=tree.has_stalled)
         if tree.bound == np.inf:
             return LeastCost(tree.net, None, np.inf, Status.INFEASIBLE)
         return LeastCost(tree.net, None, tree.bound, Status.STOPPED if self.job.clock.spent else Status.FAILED)
@@ -140,15 +143,21 @@ class FlowSearch:
         return self.tree.hull.rounded(self.tree.root, dispatch.solution.x[columns.own])
 
     def _first_answers(self) -> None:
-        """Under the cone law the guess comes first, as of equally cheap directions it has those of an exact flow."""
+        """From the root: in its own directions where those are clear, and in those that a local solve chooses."""
         tree = self.tree
+        assert tree.root and self._root
+        dispatch, columns = self._root
         backwards, flow = self._rounded_root()
-        if tree.hull.exact:
+        link_errors = tree.hull.errors(tree.root, dispatch.solution.x[columns.own])[0][tree.hull.pipe_count :]
+        rounds_well = tree.hull.exact and link_errors.max(initial=0.0) < _CLEAR_DIRECTION
+        if rounds_well:
             tree.try_directions(backwards, flow)
         if not tree.found:
-            guess_directions(tree, flow.burn)
-        if not tree.hull.exact and tree.is_open:
+            tree.try_any_directions(Delivery(tree.net.pointing_links(backwards), flow).as_drawn())
+        if not rounds_well and tree.is_open:
             tree.try_directions(backwards, flow)
+        if not tree.found:
+            tree.try_any_directions(None)
 
 
 def directed_network(job: Job) -> GasNetwork:

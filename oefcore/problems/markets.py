@@ -14,9 +14,10 @@ from oefcore.problems.diagnosis.gas import explain_gas
 from oefcore.problems.finishing import price_limits_met, priced_market, tidied
 from oefcore.problems.job import Job
 from oefcore.results.outcome import MarketOutcome, Outcome
+from oefcore.search.flows.at_burn import search_at_burn
 from oefcore.search.flows.flow_search import FlowTree
+from oefcore.search.flows.market_choice import market_choice
 from oefcore.search.flows.objectives import Found
-from oefcore.search.flows.orientation import market_choice, search_at_burn
 from oefcore.subproblems.clearing import EDGE_SHARES, Clearing, Market
 from oefcore.subproblems.prices import face_of, limit_prices, marginal_costs
 
@@ -42,7 +43,7 @@ def clear_markets(job: Job, burn: Floats | None) -> Outcome:
     answers = [part.answer for part in parts if part.answer]
     with job.clock.phase("recover"):
         markets = job.clock.map(lambda answer: _finished(job, answer), answers)
-    remarks = [job.clock.reason] if any(part.status is Status.STOPPED for part in parts) else []
+    remarks = [job.why_unfinished] if any(part.status is Status.STOPPED for part in parts) else []
     remarks += price_limits_met(job, [item for item in answers if isinstance(item, Clearing)], "is passed")
     return Outcome("", remarks, bound, markets=markets)
 
@@ -92,7 +93,7 @@ def _uncleared(job: Job, failures: set[Status], burn: Floats, bound: float) -> O
             message = explain_gas(job.system, job.net, job.solver, job.exact, burn)
         message = message or "the gas network cannot carry this burn, by too little to name an element"
         return Outcome("infeasible", [message])
-    cause = job.clock.reason if job.clock.spent else listing(sorted(status.value for status in failures))
+    cause = job.why_unfinished if Status.STOPPED in failures else listing(sorted(status.value for status in failures))
     return Outcome("failed", [f"the market could not be cleared: {cause}"], bound)
 
 

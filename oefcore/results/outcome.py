@@ -15,7 +15,7 @@ from oefcore.subproblems.dispatch import Dispatch
 from oefcore.subproblems.prices import LimitPrices
 from oefcore.subproblems.recovery.gas import Delivery
 
-SCOPES = ("all", "directions", "commitment", "windows")  # of a bound, the widest first
+SCOPES = ("all", "directions", "no_idle_splits", "commitment", "windows")  # of a bound, the widest first
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,7 @@ _BOUND_NOTES = {
     "commitment": ", for this commitment",
     "windows": ", summed over the windows",
     "directions": ", for these flow directions",
+    "no_idle_splits": ", for these flow directions and without idle arcs that split prices",
 }
 _LEAST_SHED = 1e-6  # of all that is supplied; less is the solver's rounding
 

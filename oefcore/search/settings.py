@@ -6,6 +6,11 @@ CLOSED = 0.99  # the search ends here, so that the reported gap is safely within
 NEGLIGIBLE = 1e-4  # a violation this small is not worth a branch
 LEAST_TOLERANCE = 1e-9  # of the markets' scaled money: finer than this the solvers cannot tell
 BOUND_ROUNDING = 1e-6  # of a typical objective: how far rounding alone may lift a bound above an answer
+ANY_ANSWER = 1e3  # a gap that any answer meets
+
+# Stalling.
+STALLED_SECONDS = 20.0  # the least time for which a search must stand still before it is ended
+STALLED_SHARE = 0.01  # of the gap: a smaller gain is no move
 
 # Branching.
 PAIR_PRIORITY = 10.0  # one branch settles a complementarity pair or a direction for good, while a range takes many
@@ -78,19 +83,27 @@ STALLED_ROUNDS, STALLED_GAIN = 3, 0.05  # so many rounds must close this share o
 
 # Directions.
 IDLE = 1e-6  # a scaled flow
-MOST_FLIPS = 200
-CLEARING_NODES = 200  # to find a market's own directions at one burn
-FEWEST_CLEARING_NODES = 4  # to which that falls, by halves, as such searches end without a proof
+CLEARING_WORK = 4_000  # nodes times arcs, to find a market's own directions at one burn; halved after each failure
+DELIVERY_WORK = 12_000  # likewise, to find an exact flow at one burn, before the whole search takes over
+MOST_NODES = 300  # of either
 REMEMBERED = 4  # directions that a market chose lately, which are tried first
-DELIVERY_NODES = 300  # to find an exact flow at one burn, before the whole search takes over
 DIAGNOSIS_NODES = 300
 MOST_DIRECTION_SETS = 16  # that are searched one by one under market pricing
 MOST_TURNED_AWAY = 6  # candidates in a row at which a market turns, before its directions are left for those
-MOST_NEIGHBOURS = 4  # idle arcs of one market that are turned singly
+MOST_SCOUTS = 4  # searches for answers in other directions
+SCOUTING_SHARE = 0.5  # of the time, which they may use
 SHORT_SEARCH = 150  # nodes, in directions that hold no answer yet
+SCOUTING_NODES = 40
+PROBING_STEPS = (0.02, -0.05, 0.15, 0.5, -0.4, 1.0)  # of the way to the burn's limits, for the directions there
+PROBING_WORK = 300  # such steps times arcs
 SAME_MARKET_COST = 1e-6  # relative: directions that save less are not the market's choice
 
 # The paper's method.
 REFINEMENT = 4  # binaries added for each unit when the pieces are too coarse
 INTEGER_SHARE = 0.25  # of the tolerance, left to the integer solver
 INTEGER_ROUNDING = 1e-5  # of a typical objective
+
+
+def nodes_within(work: int, arcs: int) -> int:
+    """A node's solve takes about as long as its network has arcs."""
+    return min(work // max(arcs, 1), MOST_NODES)

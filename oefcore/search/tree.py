@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 from math import inf
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from oefcore.conic.program import Solution
 from oefcore.search import settings
@@ -35,6 +35,13 @@ class Node:
 AnyNode = TypeVar("AnyNode", bound=Node)
 
 
+class _Move(NamedTuple):
+    """The moment at which a search last narrowed its gap."""
+
+    seconds: float
+    gap: float
+
+
 class BranchAndBound(ABC, Generic[AnyNode]):
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
@@ -45,6 +52,8 @@ class BranchAndBound(ABC, Generic[AnyNode]):
         self._closed = inf  # the least bound of all that has left the tree
         self._open: list[tuple[tuple[float, int], AnyNode]] = []
         self._arrivals = count()
+        self._started = self.clock.seconds
+        self._last_move = _Move(self._started, inf)
 
     @property
     @abstractmethod
@@ -93,9 +102,23 @@ class BranchAndBound(ABC, Generic[AnyNode]):
     def top(self) -> AnyNode:
         return self._open[0][1]
 
+    @property
+    def has_stalled(self) -> bool:
+        """Whether it has an answer, and the gap has stood still for long, and for longer than it had moved before."""
+        if self.best == inf:
+            return False
+        waited = self.clock.seconds - self._last_move.seconds
+        return waited > max(settings.STALLED_SECONDS, self._last_move.seconds - self._started)
+
     def raise_floor(self, bound: float) -> None:
         """Take a bound that was proven outside the tree."""
         self._floor = max(self._floor, bound)
+
+    def resume(self, floor: float) -> None:
+        """Take a bound from elsewhere, and count none of the time spent there as standing still."""
+        self.raise_floor(floor)
+        self._started = self.clock.seconds
+        self._last_move = _Move(self._started, inf)
 
     def start_from(self, root: AnyNode) -> None:
         """Forget the open nodes."""
@@ -103,8 +126,8 @@ class BranchAndBound(ABC, Generic[AnyNode]):
         self._push([root])
 
     def run(self, most_solves: float = inf, on_progress: Progress = unwatched) -> None:
-        """Until the gap is closed, the time is spent, or `most_solves` have been made in all."""
-        while self.is_open and self.solves < most_solves and not self.clock.spent:
+        """Until the gap is closed or stalls, the time is spent, or `most_solves` have been made in all."""
+        while self.is_open and self.solves < most_solves and not (self.clock.spent or self.has_stalled):
             self.step()
             on_progress()
 
@@ -117,6 +140,12 @@ class BranchAndBound(ABC, Generic[AnyNode]):
             self.steps += 1
         finally:  # a stop puts the node back, so that the bound stays valid
             self._push(successors)
+        self.note_progress()
+
+    def note_progress(self) -> None:
+        gap = self.best - self.bound
+        if gap == inf or gap < (1 - settings.STALLED_SHARE) * self._last_move.gap:
+            self._last_move = _Move(self.clock.seconds, gap)
 
     def solved(self, nodes: list[AnyNode]) -> list[AnyNode]:
         self.solves += len(nodes)

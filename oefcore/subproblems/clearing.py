@@ -1,15 +1,19 @@
 """Clearing one gas market on its own, which is where every reported price and payment comes from."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from oefcore.arrays import Flags, Floats
+from oefcore.arrays import Flags, Floats, Indices
+from oefcore.clock import StoppedError
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import HEAD, NONNEGATIVE, ConeProgram, Solution, Status
-from oefcore.formulations.gas.equations import GasFlow, add_gas
+from oefcore.formulations.gas.equations import GasColumns, GasFlow, add_gas
 from oefcore.formulations.gas.network import GasNetwork
+from oefcore.formulations.gas.returns import splitting_arcs, turns_of
 from oefcore.formulations.gas.stalled_pipes import with_stalled_pipes
 from oefcore.formulations.limits import gas_stakes
 from oefcore.solvers.base import Accuracy
@@ -21,8 +25,9 @@ from oefcore.tables.system import System
 STEP_BACK = 1e-4
 _NO_FLOW = 1e-7
 EDGE_SHARES = (1.0, 1 - _NO_FLOW, 1 + _NO_FLOW)
-_IDLE = 1e-6
 _MOST_TURNS = 30
+_TURNING_WORK = 10_000  # trial clearings times arcs, for the prices of nodes behind idle arcs
+_FEWEST_TRIALS = 1
 _MOST_KEPT = 1000  # clearings of one market
 _PRICED_ROW = 1e-5
 _SLOPE_STEPS = (2e-3, 2e-4)  # shares of the burn, over which a price's slope is measured
@@ -32,23 +37,59 @@ _SLOPE_STEPS = (2e-3, 2e-4)  # shares of the burn, over which a price's slope is
 class DirectionMemory:
     """What the searches for a market's own directions have taught. All its directed forms share it."""
 
-    found: dict[bytes, Flags] = field(default_factory=dict)
+    transport: "Market | None" = None  # the market without pressures, whose cost is a bound for all directions
     unfinished: int = 0  # searches that ended without a proof
+    _chosen: dict[bytes, Flags] = field(default_factory=dict)
+    _unproven: set[bytes] = field(default_factory=set)  # by burn
+
+    def note(self, clearing: "Clearing", is_proven: bool) -> None:
+        """The market has chosen this clearing's directions at its burn."""
+        backwards = clearing.market.net.backwards
+        self._chosen.pop(backwards.tobytes(), None)  # so that they count as the latest
+        self._chosen[backwards.tobytes()] = backwards
+        if not is_proven:
+            self._unproven.add(clearing.burn.tobytes())
+
+    def latest(self, count: int) -> list[Flags]:
+        return list(self._chosen.values())[-count:]
+
+    def is_unproven(self, clearing: "Clearing") -> bool:
+        return clearing.burn.tobytes() in self._unproven
 
 
 class Market:
-    """A market's own problem, with outside trade at each unit's node that keeps prices within floor and cap."""
+    """A market's own problem, with outside trade at each unit's node that keeps prices within floor and cap.
 
-    def __init__(self, net: GasNetwork, solver: Solver, memory: DirectionMemory | None = None) -> None:
-        self.net, self.solver, self.memory = net, solver, memory or DirectionMemory()
-        builder, count = Builder(), len(net.units.row)
-        self.outside = builder.variables("outside trade", 2 * count, 0.0)
-        bought, sold = self.outside[:count], self.outside[count:]
+    A stand-in for a `real` market has further links. The operator may not count on those that are `barred`.
+    """
+
+    def __init__(
+        self,
+        net: GasNetwork,
+        solver: Solver,
+        memory: DirectionMemory | None = None,
+        real: "Market | None" = None,
+        barred: Indices | None = None,
+    ) -> None:
+        self.net = net
+        self.solver = solver
+        self.memory = memory or DirectionMemory()
+        self.real: Market = real or self
+        self.barred = np.empty(0, int) if barred is None else barred
+        builder = Builder()
+        self.outside = builder.variables("outside trade", 2 * len(net.units.row), 0.0)
+        bought, sold = np.split(self.outside, 2)
         builder.cost(bought, net.price_cap)
         builder.cost(sold, -net.price_floor)
         self.columns = add_gas(builder, net, 1.0, [(net.units.node, bought, 1.0), (net.units.node, sold, -1.0)])
         self.program = builder.finish()
         self._cleared: dict[bytes, Clearing] = {}
+
+    def add_for_operator(self, builder: Builder, weight: float) -> GasColumns:
+        """The flows that the operator may count on, with the market's cost times `weight`."""
+        v = add_gas(builder, self.net, weight)
+        builder.bound(v.link_flow[self.barred], 0.0, 0.0)
+        return v
 
     def program_at(self, burn: Floats, limited: bool) -> ConeProgram:
         program = self.program.with_bounds(self.columns.burn, burn, burn)
@@ -164,16 +205,24 @@ class Clearing:
         slopes = self.unit_prices if self.marginal_payments is None else self.marginal_payments
         return self.payment + float(slopes @ (burn - self.burn)) * self.market.net.money
 
+    def cost_in_money(self, at_burn: bool) -> float:
+        """The market's own, at the burn or just short of it; infinite where it must trade outside."""
+        solution = self.flows if at_burn else self.pricing
+        if not solution.usable or self._trades_outside(solution):
+            return np.inf
+        return solution.objective * self.market.net.money
+
     @cached_property
     def node_prices(self) -> Floats:
-        """What one more unit costs at each node; infinite where none can be had. An idle two-way arc may
-        turn for it.
-        """
-        prices, clearing = self._directed_prices, self
+        """What one more unit costs at each node; infinite where none can be had. Idle two-way arcs may turn for it."""
+        prices = self._directed_prices
+        clearing = self
+        trials = iter(range(max(_TURNING_WORK // max(len(self.market.net.choices), 1), _FEWEST_TRIALS)))
         for _ in range(_MOST_TURNS if self.market.net.choices.any() else 0):
-            if not (turned := clearing._with_useful_turn(prices)):
+            if not (turned := clearing._with_useful_turn(prices, trials)):
                 break
-            prices, clearing = np.minimum(prices, turned._directed_prices), turned
+            prices = np.minimum(prices, turned._directed_prices)
+            clearing = turned
         return prices
 
     @cached_property
@@ -185,18 +234,16 @@ class Clearing:
         prices[trading] = solution.duals[market.columns.balance[trading]]  # as it is paid
         return prices
 
-    def _with_useful_turn(self, prices: Floats) -> "Clearing | None":
-        """An equally cheap clearing in which idle arcs point from a lower price to a higher one."""
-        net, flow = self.market.net, GasFlow.read(self.market.columns, self.pricing.x)
-        start, end = np.append(net.pipes.start, net.links.start), np.append(net.pipes.end, net.links.end)
-        delivered = prices[end] / np.append(np.ones(len(flow.flow)), net.links.back_gain)
-        useful = net.choices & (np.append(flow.flow, flow.link_flow) < _IDLE) & (prices[start] > delivered + _IDLE)
-        singles = [np.arange(len(useful)) == arc for arc in np.flatnonzero(useful)[:_MOST_TURNS]]
-        for turn in [useful] * (len(singles) > 1) + singles:
-            market = Market(with_stalled_pipes(net.pointing(net.backwards ^ turn)), self.market.solver)
-            trial = Clearing(market, self.burn, self.limited)
-            if trial.pricing.usable and trial.pricing.objective <= self.pricing.objective + _NO_FLOW:
-                return trial
+    def _with_useful_turn(self, prices: Floats, trials: Iterator[int]) -> "Clearing | None":
+        """An equally cheap clearing with arcs turned that split these prices: all of them, or else a single one."""
+        net = self.market.net
+        splitting = splitting_arcs(net, self.market.columns, self.pricing.x, prices)
+        with suppress(StoppedError):
+            for turn, _ in zip(turns_of(splitting), trials, strict=False):
+                market = Market(with_stalled_pipes(net.pointing(net.backwards ^ turn)), self.market.solver)
+                trial = Clearing(market, self.burn, self.limited)
+                if trial.pricing.usable and trial.pricing.objective <= self.pricing.objective + _NO_FLOW:
+                    return trial
         return None
 
     def limits(self, system: System) -> list[LimitPrices]:

@@ -79,10 +79,12 @@ def add_gas(builder: Builder, net: GasNetwork, weight: Values, extra: Sequence[T
     return v
 
 
-def add_exact_gas(builder: Builder, net: GasNetwork, weight: Values, start: GasFlow | None) -> GasColumns:
+def add_exact_gas(
+    builder: Builder, net: GasNetwork, weight: Values, start: GasFlow | None, extra: Sequence[Term] = ()
+) -> GasColumns:
     """The same with the Weymouth equality, under which any pipe may flow either way."""
-    v, pipes = add_network(builder, net, weight), net.pipes
-    builder.bound(v.flow, -pipes.flow_max, pipes.flow_max)
+    v = add_network(builder, net, weight, extra)
+    builder.bound(v.flow, -net.pipes.flow_max, net.pipes.flow_max)
     weymouth_law(builder, net, v)
     if start:
         for columns, values in zip(v.groups(), start._replace(u=potential(start.u, v.packed)), strict=True):
@@ -170,11 +172,13 @@ def pressure_drop(net: GasNetwork, v: GasColumns, of: Indices | slice = slice(No
 
 def pipe_cones(builder: Builder, net: GasNetwork, v: GasColumns) -> None:
     """R f² ≤ U_start - U_end."""
-    pipes, packed = net.pipes, v.packed[net.pipes.start]
-    of = np.flatnonzero(~packed)
+    pipes = net.pipes
+    packed = v.packed[pipes.start]
+    has_law = ~np.isnan(pipes.resistance)
+    of = np.flatnonzero(has_law & ~packed)
     drop, root = pressure_drop(net, v, of), [(v.flow[of], 2 * np.sqrt(DROP_SIZE * pipes.resistance[of]))]
     v.rows["pipe"] = builder.cones("pipe", len(of), (drop, DROP_SIZE), (root, 0.0), (drop, -DROP_SIZE)), of
-    if len(of := np.flatnonzero(packed)):
+    if len(of := np.flatnonzero(has_law & packed)):
         ends = v.u[pipes.start[of]], v.u[pipes.end[of]]
         v.rows["packed pipe"] = pressure_cones(builder, *ends, v.flow[of], pipes.resistance[of]), of
 

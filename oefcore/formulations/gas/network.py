@@ -36,7 +36,7 @@ class Pipes(NamedTuple):
     start: Indices
     end: Indices
     sign: Floats  # -1 where start is the case's to_node
-    resistance: Floats
+    resistance: Floats  # NaN for a pipe that only holds gas, in a transport network
     flow_max: Floats
     capacity: Floats  # in the market: flow_max, or 0 for a stalled pipe
     two_way: Flags

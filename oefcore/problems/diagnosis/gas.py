@@ -15,7 +15,6 @@ from oefcore.problems.diagnosis.own_rows import explain_own_rows, own_limits
 from oefcore.problems.diagnosis.wording import NEAR, SOME, at_limit, binding_limits, list_amounts
 from oefcore.search.flows.flow_search import FlowTree
 from oefcore.search.flows.objectives import Alone, at_burn
-from oefcore.search.flows.orientation import guess_directions
 from oefcore.search.settings import DIAGNOSIS_NODES
 from oefcore.solvers.choice import Solver
 from oefcore.tables.system import System
@@ -43,7 +42,7 @@ def _explain_market(system: System, net: GasNetwork, solver: Solver, exact: bool
     with solver.clock.allowing(solver.clock.time_limit):
         tree.run(1)
         if tree.is_open:
-            guess_directions(tree, np.clip(0.0, net.units.lower, net.units.upper))
+            tree.try_any_directions(None)
         tree.run(DIAGNOSIS_NODES)
         if not (found := tree.found):
             forced = exact and tree.bound == np.inf

@@ -9,7 +9,7 @@ import numpy as np
 from oefcore.arrays import Floats
 from oefcore.formulations.coupling import burns
 from oefcore.formulations.grid.data import Grid
-from oefcore.search.flows.orientation import market_choice
+from oefcore.search.flows.market_choice import market_choice
 from oefcore.subproblems.clearing import STEP_BACK, Clearing, Market
 from oefcore.subproblems.dispatch import Dispatch, Dispatcher
 from oefcore.subproblems.recovery.gas import Delivery
@@ -68,12 +68,24 @@ def estimated(dispatcher: Dispatcher, markets: Sequence[Market], injections: Flo
 
 
 def priced(
-    dispatcher: Dispatcher, markets: Sequence[Market], dispatch: Dispatch, deliveries: Sequence[Delivery] = ()
+    dispatcher: Dispatcher,
+    markets: Sequence[Market],
+    dispatch: Dispatch,
+    deliveries: Sequence[Delivery] = (),
+    to_beat: float = np.inf,
 ) -> Answer:
-    """The dispatch with what it pays, once each market has chosen its own directions."""
+    """The dispatch with what it pays, once each real market has chosen its own directions.
+
+    That choice is dear. So a dispatch that costs `to_beat` or more in these markets is priced in them as they are.
+    """
     grid = dispatcher.grid
     clock = dispatcher.solver.clock
-    clearings = clock.map(market_choice, _clearings(grid, markets, dispatch.injections))
+    if to_beat < np.inf and any(market.real.net.choices.any() for market in markets):
+        estimate, clearings = estimated(dispatcher, markets, dispatch.injections)
+        if to_beat <= estimate < np.inf:
+            return Answer(grid, dispatch, clearings, estimate, list(deliveries))
+    real_markets = [market.real for market in markets]
+    clearings = clock.map(market_choice, _clearings(grid, real_markets, dispatch.injections))
     carried = all(clock.map(lambda item: item.valid, clearings))
     objective = _objective(grid, dispatch.injections, clearings) if carried else np.inf
     return Answer(grid, dispatch, clearings, objective, list(deliveries))

@@ -50,7 +50,7 @@ class CutAndBranch(MasterSearch):
         if is_fresh:
             self._decomposed_at = self.best
             self._plain_solves = 0
-            return self._cut_and_branch(node, Plan(answer.clearings, answer.burn_values))
+            return self._cut_and_branch(node, Plan(self.clearings_of(answer), answer.burn_values))
         if node.plan.values:
             return self._cut_and_branch(node, node.plan)
         if not (reached := self.fixing.on_master(node.plan.reference)):
@@ -69,7 +69,7 @@ class CutAndBranch(MasterSearch):
         answer = self.incumbent.answer
         if not answer or self.goal.exact or len(self.markets) < 2:
             return False
-        return answer.markets == list(self.markets) and self.best < self._decomposed_at - self.tolerance
+        return self.has_directions_of(answer) and self.best < self._decomposed_at - self.tolerance
 
     def _branch_plainly(self, node: RegionNode) -> list[RegionNode]:
         before = self.solves

@@ -7,7 +7,7 @@ import numpy as np
 from oefcore.arrays import Indices
 from oefcore.conic.builder import Builder
 from oefcore.formulations.coupling import GasSide, burn_rows
-from oefcore.formulations.gas.equations import GasColumns, GasFlow, add_exact_gas, add_gas
+from oefcore.formulations.gas.equations import GasColumns, GasFlow, add_exact_gas
 from oefcore.subproblems.clearing import Clearing
 from oefcore.subproblems.dispatch import Dispatch
 from oefcore.subproblems.recovery.gas import Delivery
@@ -47,15 +47,17 @@ def _held_market(
     at_bound, on_curve = clearing.binding
     slopes = clearing.marginal_payments if clearing.is_curved and not rigid else None
     if slopes is None:
-        v = add_gas(builder, net, 0.0)
+        v = clearing.market.add_for_operator(builder, 0.0)
         builder.cost(v.burn, prices * net.money)
         fixed = at_bound | on_curve
     else:
-        v = add_gas(builder, net, 2 * net.money)
+        v = clearing.market.add_for_operator(builder, 2 * net.money)
         builder.cost(v.burn, (slopes - 2 * prices) * net.money)
         fixed = at_bound
 
     x = clearing.flows.x if clearing.valid else clearing.pricing.x
+    fixed = fixed.copy()
+    fixed[clearing.market.columns.link_flow[clearing.market.barred]] = False
     for new, old in zip(v.groups(), clearing.market.columns.groups(), strict=True):
         held = x[old[fixed[old]]]
         builder.bound(new[fixed[old]], held, held)
@@ -84,7 +86,7 @@ def smoothed_payments(clearings: Sequence[Clearing], share: float) -> GasSide | 
         columns = []
         for clearing in smaller:
             net = clearing.market.net
-            v = add_gas(builder, net, net.money / share)
+            v = clearing.market.add_for_operator(builder, net.money / share)
             builder.cost(v.burn, (1 - 1 / share) * net.money * clearing.unit_prices)
             burn_rows(builder, net, v, outputs, base)
             columns.append(v)

@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 from oefcore.conic.program import ConeProgram
 from oefcore.formulations.gas.flow_hull import FlowHull
 from oefcore.formulations.kkt.relaxation import relaxation_of
 from oefcore.search import settings
+from oefcore.search.bilevel.answer import Answer
 from oefcore.search.bilevel.price_fixing import Candidate, PriceFixing
 from oefcore.search.bilevel.region_search import RegionNode, RegionTree
 from oefcore.search.bilevel.regions import whole_region
@@ -37,14 +40,15 @@ class MasterSearch(RegionTree):
         self.goal = goal
         self.relaxations = [relaxation_of(market.net) for market in markets]
         self.seen: list[Candidate] = []  # the points priced on the way
-        self.turned_to: list[list[Market]] = []  # other directions, which the markets chose at some candidate
         self._candidate: Candidate | None = None  # the best that waits for the grid
         self._checks: Counter[bytes] = Counter()  # by candidate
         self._checked_at = 0  # solves
         self._misses = 0  # points since a local solve last gave a candidate
         self._turned_away = 0  # candidates in a row at which a market turned
-        hulls = [FlowHull(market.net.as_drawn(), exact=True) if goal.exact else None for market in markets]
-        regions = [whole_region(relaxation, hull) for relaxation, hull in zip(self.relaxations, hulls, strict=True)]
+        regions = [
+            whole_region(relaxation, FlowHull(market.real.net.as_drawn(), True) if goal.exact else None, market.barred)
+            for relaxation, market in zip(self.relaxations, markets, strict=True)
+        ]
         self.whole_regions = tuple(region for region in regions if region) if all(regions) else ()
         if self.whole_regions:
             self.start_from(RegionNode(self.whole_regions))
@@ -67,7 +71,7 @@ class MasterSearch(RegionTree):
         return couple(self.master.grid, self.master.program, self.relaxations, programs)
 
     def run(self, most_solves: float = inf, on_progress: Progress = unwatched) -> None:
-        """The root is always solved, unless the whole call is stopped."""
+        """Without a bound the root is always solved, unless the whole call is stopped."""
         while self.is_open and self.solves < most_solves and self._may_go_on():
             if self._check_is_due():
                 self.check()
@@ -120,18 +124,26 @@ class MasterSearch(RegionTree):
             self.fixing.raise_penalty()
         cutoff = self.cutoff
         answers = self.fixing.on_grid(candidate, self.tolerance, rigid=repeats > 0)
-        turned = [answer.markets for answer in answers if answer.markets != list(self.markets)]
-        self.turned_to += turned
-        if turned and self.best > cutoff:
+        if self.best > cutoff and not all(map(self.has_directions_of, answers)):
             self._turned_away += 1
         else:
             self._turned_away = 0
         self._checked_at = self.solves
+        self.note_progress()
+
+    def has_directions_of(self, answer: Answer) -> bool:
+        pairs = zip(self.markets, answer.markets, strict=True)
+        return all(np.array_equal(own.real.net.backwards, other.real.net.backwards) for own, other in pairs)
+
+    def clearings_of(self, answer: Answer) -> list[Clearing]:
+        """At the answer's burns, in the markets that are searched."""
+        pairs = zip(self.markets, answer.clearings, strict=True)
+        return [clearing if clearing.market is market else market.clear(clearing.burn) for market, clearing in pairs]
 
     def _may_go_on(self) -> bool:
-        if self.clock.stopped or self._turned_away >= settings.MOST_TURNED_AWAY:
+        if self.clock.stopped or self.has_stalled or self._turned_away >= settings.MOST_TURNED_AWAY:
             return False
-        return not (self.clock.spent and self.solves)
+        return not (self.clock.spent and (self.solves or self.bound > -inf))
 
     def _check_is_due(self) -> bool:
         """Once the master is closed around the candidate, or has had a few grid solves' worth of work."""

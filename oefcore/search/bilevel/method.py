@@ -6,17 +6,25 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
+from oefcore.arrays import Indices
 from oefcore.clock import StoppedError
+from oefcore.conic.builder import Builder
 from oefcore.formulations.coupling import no_gas
+from oefcore.formulations.gas.equations import GasColumns
+from oefcore.formulations.gas.network import GasNetwork
 from oefcore.options import Options
-from oefcore.search import settings
 from oefcore.search.bilevel.cut_and_branch import CutAndBranch
-from oefcore.search.bilevel.directions import Visit, search_directions
+from oefcore.search.bilevel.directions import scope_of, search_directions
 from oefcore.search.bilevel.master_search import Goal, MasterSearch
 from oefcore.search.bilevel.misocp import PaperSearch
 from oefcore.search.bilevel.over_time import SearchOverTime
 from oefcore.search.bilevel.price_fixing import Candidate, PriceFixing
 from oefcore.search.log import SearchLog
+from oefcore.search.master import Master
+from oefcore.solvers.base import Accuracy
+from oefcore.solvers.choice import Solver
 from oefcore.subproblems.clearing import Market
 
 
@@ -24,6 +32,7 @@ class Proof(NamedTuple):
     bound: float = -inf
     scope: str = "all"
     seen: Sequence[Candidate] = ()  # the points priced on the way
+    stalled: bool = False
 
     @property
     def for_all(self) -> float:
@@ -33,43 +42,64 @@ class Proof(NamedTuple):
 
 @dataclass(eq=False)
 class BilevelSearch:
-    """Improves the incumbent of `fixing`. `floor` is a bound over all directions that is known already."""
+    """Improves the incumbent of `fixing`.
+
+    `floor` is a bound over all directions that is known already. `relaxed` is an earlier search among more burns, whose
+    bounds therefore hold here too.
+    """
 
     fixing: PriceFixing
     goal: Goal
     options: Options
     log: SearchLog
     floor: float = -inf
-    _seen: list[Candidate] = field(default_factory=list)
+    relaxed: "BilevelSearch | None" = None
+    _trees: dict[tuple[bytes, ...], MasterSearch | PaperSearch] = field(default_factory=dict)  # by scope
+    _stalled: bool = False  # the last search
 
     def run(self, markets: Sequence[Market]) -> Proof:
+        bound = -inf
         scope = "all"
-        if not markets:
-            bound = self.fixing.dispatcher.solve(no_gas).solution.bound
-        elif _has_choices(markets):
-            bound, scope = search_directions(self.fixing.incumbent, markets, self.visit, self.goal.gap)
-        else:
-            self.visit(markets, short=False)
-            bound = self.log.bound
         with suppress(StoppedError):
-            self.fixing.settle_prices()
+            if not markets:
+                bound = self.fixing.dispatcher.solve(no_gas).solution.bound
+            elif _has_choices(markets):
+                bound, scope = search_directions(self.fixing.incumbent, markets, self.search, self.goal.gap)
+            else:
+                self.search(markets, inf)
+                bound = self.log.bound
+        if bound <= self.floor:
+            bound = self.floor
+            scope = "all"
         self._record(bound)
-        return Proof(self.log.bound, scope, self._seen)
+        seen = [candidate for tree in self._trees.values() for candidate in tree.seen]
+        return Proof(self.log.bound, scope, seen, self._stalled)
 
-    def visit(self, markets: Sequence[Market], short: bool) -> Visit:
-        """Search the markets in the directions that they have."""
-        search = self._search_of(markets)
-        nodes_before = self.log.nodes
+    def search(self, markets: Sequence[Market], most_solves: float) -> float:
+        """Search the markets in the directions that they have. Returns the bound in those.
+
+        A search that was begun in them goes on where it stopped.
+        """
+        scope = scope_of(markets)
+        if scope not in self._trees:
+            self._trees[scope] = self._search_of(markets)
+        search = self._trees[scope]
+        search.resume(self.relaxed.bound_in(scope) if self.relaxed else -inf)
+        nodes_before = self.log.nodes - search.solves
 
         def record() -> None:
             self.log.nodes = nodes_before + search.solves
-            self._record(-inf if _has_choices(markets) else max(search.bound, self.floor))
+            self._record(self.floor if _has_choices(markets) else max(search.bound, self.floor))
 
         with suppress(StoppedError):
-            search.run(settings.SHORT_SEARCH if short else inf, record)
+            search.run(most_solves, record)
+            self.fixing.settle_prices()
         record()
-        self._seen += search.seen
-        return Visit(search.bound, search.turned_to)
+        self._stalled = search.has_stalled
+        return search.bound
+
+    def bound_in(self, scope: tuple[bytes, ...]) -> float:
+        return self._trees[scope].bound if scope in self._trees else -inf
 
     def _search_of(self, markets: Sequence[Market]) -> MasterSearch | PaperSearch:
         if self.options.method == "misocp" and not self.goal.exact:
@@ -84,4 +114,17 @@ class BilevelSearch:
 
 
 def _has_choices(markets: Sequence[Market]) -> bool:
-    return any(market.net.choices.any() for market in markets)
+    return any(market.real.net.choices.any() for market in markets)
+
+
+def bound_at_price_floor(master: Master, net: GasNetwork, solver: Solver) -> float:
+    """With all gas bought at the price floor, and sold at the cap. It is weak, but holds in any directions."""
+    units = net.units
+    prices = np.where(units.burn_per_mw < 0, net.price_cap, net.price_floor) * net.node_money[units.node]
+
+    def buying(builder: Builder, outputs: Indices, base: float) -> list[GasColumns]:
+        builder.cost(outputs, prices * units.burn_per_mw * base)
+        builder.constant += float(prices @ units.fixed_burn)
+        return []
+
+    return solver(master.with_gas(buying), Accuracy.BOUND).bound

@@ -69,7 +69,7 @@ class PaperSearch:
         self.bound = -np.inf
         self.solves = 0
         self.seen: list[Candidate] = []
-        self.turned_to: list[list[Market]] = []
+        self.has_stalled = False
 
     @property
     def tolerance(self) -> float:
@@ -78,6 +78,9 @@ class PaperSearch:
     @property
     def is_open(self) -> bool:
         return self.bound < self.incumbent.objective - self.tolerance
+
+    def resume(self, floor: float) -> None:
+        self.bound = max(self.bound, floor)
 
     def run(self, most_solves: float, on_progress: Progress) -> None:
         """The integer solver does its own counting, so only the clock limits it."""
@@ -124,7 +127,7 @@ class PaperSearch:
             candidate = self.fixing.descend(Candidate(np.inf, clearings), tolerance)
             self.seen.append(candidate)
             if candidate.estimate < self.incumbent.objective - settings.WORTH_KEEPING * tolerance:
-                self.turned_to += [answer.markets for answer in self.fixing.on_grid(candidate, tolerance)]
+                self.fixing.on_grid(candidate, tolerance)
 
 
 def _start(model: SingleLevel, incumbent: Incumbent, solver: Solver) -> Floats | None:

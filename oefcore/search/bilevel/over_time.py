@@ -1,5 +1,7 @@
 """What a search over several periods does before it branches: cheap bounds, and answers that cross many steps."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -8,49 +10,72 @@ from oefcore.arrays import Indices
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import Solution
 from oefcore.formulations.coupling import burn_rows
-from oefcore.formulations.gas.equations import GasColumns, add_gas
+from oefcore.formulations.gas.equations import GasColumns
 from oefcore.search import settings
+from oefcore.search.bilevel.answer import Answer
 from oefcore.search.bilevel.cut_and_branch import CutAndBranch
+from oefcore.search.bilevel.master_search import Goal
 from oefcore.search.bilevel.period_bound import PeriodBound
-from oefcore.search.bilevel.price_fixing import Candidate
+from oefcore.search.bilevel.price_fixing import Candidate, PriceFixing
 from oefcore.search.tree import Progress, unwatched
 from oefcore.solvers.base import Accuracy
+from oefcore.subproblems.clearing import Market
 
 
 class SearchOverTime(CutAndBranch):
+    def __init__(self, fixing: PriceFixing, markets: Sequence[Market], goal: Goal) -> None:
+        super().__init__(fixing, markets, goal)
+        self._is_by_period = not goal.exact and all(market.net.is_steady for market in markets)
+        self._crossed_to: Answer | None = None  # the best answer after price steps were last crossed
+        self._periods: PeriodBound | None = None
+        self._gaps: list[float] = []  # after each round of the bound by period
+
     def run(self, most_solves: float = inf, on_progress: Progress = unwatched) -> None:
         def may_go_on() -> bool:
             return self.is_open and not self.clock.spent and self.solves < most_solves
 
-        if self.is_open and not self.clock.stopped:
-            self.raise_floor(self._free_bound())
+        if self.is_open and not self.clock.stopped and not (self.clock.spent and self.bound > -inf):
+            self.raise_floor(self._free_bound)
             on_progress()
-        by_period = not self.goal.exact and all(market.net.is_steady for market in self.markets)
-        if by_period and may_go_on():
-            by_period = self._solve_root(on_progress).usable
-        if not self.goal.exact and may_go_on():
+        if self._is_by_period and not self.solves and may_go_on():
+            self._is_by_period = self._solve_root(on_progress).usable
+        if not self.goal.exact and self.incumbent.answer is not self._crossed_to and may_go_on():
             self._cross_price_steps(on_progress)
-        if by_period and may_go_on() and (root := self._solve_root(on_progress)).usable:
-            periods = PeriodBound(self.fixing, self.whole_regions, self._period_of_each_market(), root.duals)
-            gaps: list[float] = []
-            while may_go_on() and not _has_stalled(gaps) and self._search_periods(periods, on_progress):
-                gaps.append(self.best - self.bound)
-        if may_go_on() or self.bound == -inf:
+            self._crossed_to = self.incumbent.answer
+        if self._is_by_period and not self._periods and may_go_on() and (root := self._solve_root(on_progress)).usable:
+            self._periods = PeriodBound(self.fixing, self.whole_regions, self._period_of_each_market(), root.duals)
+        while self._periods and may_go_on() and not _has_stalled(self._gaps):
+            if not self._search_periods(self._periods, on_progress):
+                break
+            self._gaps.append(self.best - self.bound)
+        self.note_progress()
+        # A few nodes of a market tied in time are dear, and in vain.
+        worth_branching = self._is_by_period or most_solves == inf
+        if (may_go_on() and worth_branching) or self.bound == -inf:
             super().run(most_solves, on_progress)
 
+    @cached_property
     def _free_bound(self) -> float:
-        """A market's cost is convex in the burn, so the payment is at least what the burn adds to it."""
-        idle = self.clock.map(lambda market: market.solve(np.zeros(len(market.net.units.row)), False), self.markets)
+        """A market's cost V is convex in the burn y, so the payment is at least V(y) - V(0).
+
+        Where a well's price rises with its supply s, it is more by slope·(s - s₀)²/2, with s₀ the supply at no burn.
+        """
+        idle = self.clock.map(_without_burn, self.markets)
         if not all(solution.usable for solution in idle):
             return -inf
 
-        def at_well_cost(builder: Builder, outputs: Indices, base: float) -> list[GasColumns]:
-            for market in self.markets:
-                burn_rows(builder, market.net, add_gas(builder, market.net, market.net.money), outputs, base)
+        def least_payments(builder: Builder, outputs: Indices, base: float) -> list[GasColumns]:
+            for market, solution in zip(self.markets, idle, strict=True):
+                net = market.net
+                v = market.add_for_operator(builder, net.money)
+                burn_rows(builder, net, v, outputs, base)
+                slope = net.sources.slope * net.money
+                supply = solution.x[market.columns.supply]
+                builder.cost(v.supply, -slope * supply, slope)
+                builder.constant += float(slope @ supply**2) / 2 - solution.objective * net.money
             return []
 
-        without_burn = sum(item.objective * market.net.money for item, market in zip(idle, self.markets, strict=True))
-        return self.solver(self.master.with_gas(at_well_cost)).bound - without_burn
+        return self.solver(self.master.with_gas(least_payments)).bound
 
     def _solve_root(self, on_progress: Progress) -> Solution:
         """For its bound and its duals alone, without clearing the markets at its burn."""
@@ -65,7 +90,9 @@ class SearchOverTime(CutAndBranch):
         if not (answer := self.incumbent.answer):
             return
         grid_solves_are_dear = self.fixing.dispatcher.is_confining
-        for candidate in self.fixing.smoothing(answer.clearings):
+        for candidate in self.fixing.smoothing(self.clearings_of(answer)):
+            if abs(candidate.estimate - self.best) <= settings.SAME_ESTIMATE * abs(self.best):
+                continue  # the answer itself
             self.descend(candidate)
             if not grid_solves_are_dear:
                 self._check_if_promising(on_progress)
@@ -79,7 +106,7 @@ class SearchOverTime(CutAndBranch):
     def _search_periods(self, periods: PeriodBound, on_progress: Progress) -> bool:
         """One round of the bound by period, and a descent from its responses. False where it cannot be made."""
         answer = self.incumbent.answer
-        if not answer or not periods.start_from(answer):
+        if not answer or not periods.start_from(answer, self.clearings_of(answer)):
             return False
         before = periods.solves
         responses = periods.round(self.best, self.tolerance)
@@ -95,6 +122,13 @@ class SearchOverTime(CutAndBranch):
         if self.promises(settings.WORTH_CHECKING * self.tolerance) and not self.clock.spent:
             self.check()
             on_progress()
+
+
+def _without_burn(market: Market) -> Solution:
+    """Where wells must supply more than the firm demand takes, the rest is sold outside at the price floor."""
+    nothing = np.zeros(len(market.net.units.row))
+    solution = market.solve(nothing, limited=False)
+    return solution if solution.usable else market.solve(nothing, limited=True)
 
 
 def _has_stalled(gaps: list[float]) -> bool:

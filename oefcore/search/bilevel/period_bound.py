@@ -59,11 +59,11 @@ class PeriodBound:
         self._responses: list[list[Response]] = [[] for _ in range(count)]
         self._steps: list[dict[bytes, list[Clearing]]] = [{} for _ in range(count)]
 
-    def start_from(self, answer: Answer) -> bool:
+    def start_from(self, answer: Answer, clearings: list[Clearing]) -> bool:
         """Add the master's point at this answer's prices to the responses. False if there is none."""
         if answer is self._answer:
             return True
-        reached, solution = self.fixing.step(Candidate(answer.objective, answer.clearings), rigid=True)
+        reached, solution = self.fixing.step(Candidate(answer.objective, clearings), rigid=True)
         if reached.estimate == np.inf:
             return False
         self._answer = answer

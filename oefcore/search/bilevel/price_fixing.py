@@ -145,7 +145,9 @@ class PriceFixing:
             self.master.learn(dispatch)
         if not dispatch.is_sound:
             return None
-        answer = priced(self.dispatcher, markets_of(held.clearings), dispatch, deliveries_in(dispatch, held.copies))
+        deliveries = deliveries_in(dispatch, held.copies)
+        to_beat = self.incumbent.objective + rounding
+        answer = priced(self.dispatcher, markets_of(held.clearings), dispatch, deliveries, to_beat)
         answer = replace(answer, follows_curves=not rigid)
         self.incumbent.offer(answer, rounding)
         return answer

@@ -104,6 +104,10 @@ class Region:
         return np.flatnonzero(undecided)
 
 
-def whole_region(relaxation: Relaxation, hull: FlowHull | None) -> Region | None:
-    box = relaxation.whole_box()
+def whole_region(relaxation: Relaxation, hull: FlowHull | None, barred: Indices | None = None) -> Region | None:
+    """The `barred` links carry nothing, but still tie the prices at their ends."""
+    upper = relaxation.template.upper.copy()
+    if barred is not None:
+        upper[relaxation.gas.link_flow[barred]] = 0.0
+    box = relaxation.box(relaxation.template.lower, upper)
     return box and Region(relaxation, box, hull=hull).with_flows(hull.whole_box() if hull else None)

@@ -12,7 +12,7 @@ from oefcore.formulations.gas.stalled_pipes import with_stalled_pipes
 from oefcore.search.commitment import settings
 from oefcore.search.commitment.master import Box, ScheduleMaster
 from oefcore.search.commitment.schedules import ScheduleSearch
-from oefcore.search.flows.orientation import market_choice
+from oefcore.search.flows.market_choice import market_choice
 from oefcore.subproblems.clearing import Clearing, Market
 
 

@@ -16,6 +16,7 @@ from oefcore.formulations.gas.equations import GasColumns, GasFlow, add_exact_ga
 from oefcore.formulations.gas.flow_hull import FlowBox, FlowHull, HullColumns
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.gas.stalled_pipes import with_stalled_pipes
+from oefcore.formulations.gas.undirected import UndirectedColumns, add_undirected_gas
 from oefcore.search import settings
 from oefcore.search.flows.branching import branch_flows, flow_error
 from oefcore.search.flows.objectives import AddGas, FlowObjective, Found
@@ -103,6 +104,24 @@ class FlowTree(DivingBranchAndBound[FlowNode]):
         elif backwards.tobytes() not in self._tried:
             self._tried.add(backwards.tobytes())
             self.offer(self.objective.real(*self._directed(backwards)))
+
+    def try_any_directions(self, start: GasFlow | None) -> None:
+        """Look for an answer in the directions of an exact flow, which a local solve chooses. `start` is signed."""
+        net = self.net
+        placed: list[UndirectedColumns] = []
+
+        def add(builder: Builder) -> GasColumns:
+            placed.append(add_undirected_gas(builder, net, self._weight, start))
+            if not self.hull.exact:
+                one_way = ~net.pipes.two_way
+                builder.bound(placed[0].gas.flow[one_way], 0.0, net.pipes.flow_max[one_way])
+            return placed[0].gas
+
+        solution = self.solver(self.objective.relaxed(net, add))
+        if solution.usable:
+            backwards, flow = placed[0].directed(net, solution.x)
+            backwards[: self.hull.pipe_count] = net.pipes.two_way & (flow.flow < -settings.IDLE)
+            self.try_directions(backwards, flow)
 
     def offer(self, found: Found | None) -> None:
         if found and found.solution.objective < self.best - settings.WORTH_KEEPING * self.tolerance:

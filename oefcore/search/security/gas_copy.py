@@ -16,7 +16,6 @@ from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.gas.stalled_pipes import with_stalled_pipes
 from oefcore.search.flows.flow_search import FlowTree
 from oefcore.search.flows.objectives import AddGas, Alone, Found
-from oefcore.search.flows.orientation import guess_directions
 from oefcore.search.security.gas_damage import Damage, source_rows
 from oefcore.solvers.choice import Solver
 
@@ -76,7 +75,7 @@ class GasCopy:
         tree = self._tree_towards(replace(self.net, units=units._replace(lower=idle)), idle)
         tree.run(1)
         if not tree.found and tree.is_open:
-            guess_directions(tree, idle)
+            tree.try_any_directions(None)
         with self.solver.clock.allowing(np.inf):  # which outages count must not depend on the time left
             while not tree.found and tree.is_open and tree.solves < _FIRST_FLOW_NODES:
                 tree.run(tree.solves + 1)
@@ -109,7 +108,7 @@ class GasCopy:
         tree = self._tree_towards(self.net, burn)
         tree.try_directions(known.net.backwards, known.flow)
         if tree.best > CARRIED and not self.exact:
-            guess_directions(tree, burn)
+            tree.try_any_directions(None)
         with self.solver.clock.allowing(np.inf):
             while tree.best > CARRIED and tree.is_open and tree.solves < _NEAREST_NODES and tree.bound <= CARRIED:
                 tree.run(tree.solves + 1)

@@ -32,6 +32,11 @@ class Delivery(NamedTuple):
     def is_exact(self) -> bool:
         return self.flow.gap(self.net) < EXACT
 
+    def as_drawn(self) -> GasFlow:
+        """With each arc's flow signed as in the case."""
+        flow = self.flow
+        return flow._replace(flow=flow.flow * self.net.pipes.sign, link_flow=flow.link_flow * self.net.links.sign)
+
 
 def recover_gas(net: GasNetwork, start: GasFlow, solver: Solver) -> Delivery:
     """An exact flow at the same burn, or else the cone flow that throttles least."""
