@@ -207,6 +207,11 @@ def layout_of(table: str) -> Layout:
     return TABLES[table]
 
 
+def with_warning(copy: Case, note: str) -> Case:
+    """For a copy that was just made, and that nobody else holds."""
+    return copy._with_warnings([note])
+
+
 def system_of(case: Case) -> System:
     """The case as the models see it."""
     if "_system" not in require_case(case).__dict__:

@@ -8,20 +8,21 @@ from typing import Any
 import numpy as np
 
 from oefcore.arrays import Flags
-from oefcore.case.case import Case, layout_of, system_of
+from oefcore.case.case import Case, layout_of, system_of, with_warning
 from oefcore.case.periods import Key, split_spell
 from oefcore.case.profiles import with_value
 from oefcore.case.settings import SETTINGS
 from oefcore.elements import LAYOUTS
-from oefcore.errors import CaseError, Fault
+from oefcore.errors import CaseError, Fault, listing
 from oefcore.options import Options
-from oefcore.studies.spells import periods_in
+from oefcore.studies.spells import Spell, periods_in
 from oefcore.tables.ids import positions
 from oefcore.tables.parsing import raw_columns
 from oefcore.tables.table import Table
 
 Scenario = dict[str, Any]
 LOADS = ("power_load", "gas_load")
+_MOST_NAMED = 4
 OPTIONS = {item.name: item.metadata["kind"] for item in fields(Options)}
 
 
@@ -78,9 +79,8 @@ def apply_scenario(case: Case, scenario: Scenario) -> Case:
             message = "is not name, a load, a setting, an option, table.column or table.id.column"
             raise CaseError(Fault("", message, field=key))
     for key, value in scenario.items():
-        name, spell = split_spell(key)
-        if spell is not None:
-            case = _changed_during(case, name, _number(value, key), periods_in(case.periods, spell, key))
+        if (spell := split_spell(key)[1]) is not None:
+            case = _with_spell(case, key, _number(value, key), periods_in(case.periods, spell, key))
     return case.scaled(scenario["power_load"], scenario["gas_load"])
 
 
@@ -96,9 +96,21 @@ def _number(value: Any, key: str) -> float:
     return float(value)
 
 
-def _changed_during(case: Case, name: str, value: float, during: Flags) -> Case:
+def _with_spell(case: Case, key: str, value: float, spell: Spell) -> Case:
     if np.isnan(value):  # an empty cell of a frame
         return case
+    changed = _changed_during(case, split_spell(key)[0], value, spell.during)
+    if not spell.cut.any():
+        return changed
+    ids = case.periods.id
+    note = (
+        f"{key}: the spell begins or ends inside period {listing(ids[spell.cut], _MOST_NAMED)}. It holds for the whole "
+        f"of the periods that begin in it: {listing(ids[spell.during], _MOST_NAMED)}"
+    )
+    return with_warning(changed, note)
+
+
+def _changed_during(case: Case, name: str, value: float, during: Flags) -> Case:
     if name in LOADS:
         columns = case.periods.to_dict()
         own = np.nan_to_num(columns.get(name, 1.0), nan=1.0)

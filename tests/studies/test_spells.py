@@ -25,6 +25,9 @@ def applied(case, **changes):
         (STAMPED, "2026-01-15 08:00..2026-01-15 14:00", range(8, 14)),
         (STAMPED, "2026-01-15T07:00Z..2026-01-15T13:00Z", range(8, 14)),
         (STAMPED, "2026-01-16..", range(24, 48)),
+        (STAMPED, "2026-01-15", range(24)),
+        (STAMPED, "16.01.2026", range(24, 48)),
+        (STAMPED, "2026-01-16 00:00+01:00", [24]),
         (STAMPED, "..2026-01-15 02:00", range(2)),
         (STAMPED, "8:00..10:00", [8, 9, 32, 33]),
         (STAMPED, "23:00..01:00", [0, 23, 24, 47]),
@@ -35,8 +38,17 @@ def applied(case, **changes):
     ],
 )
 def test_the_periods_of_a_spell(case, spell, rows):
-    periods = applied(case, **{f"pipes.1.in_service@{spell}": 0}).periods
-    assert list(np.flatnonzero(periods["pipes.1.in_service"] == 0)) == list(rows)
+    changed = applied(case, **{f"pipes.1.in_service@{spell}": 0})
+    assert list(np.flatnonzero(changed.periods["pipes.1.in_service"] == 0)) == list(rows)
+    assert changed.warnings == case.warnings
+
+
+@pytest.mark.parametrize("spell", ["08:00..14:00", "2026-01-15 08:00..2026-01-15 14:00"])
+def test_a_spell_that_does_not_fit_the_periods_says_where_it_holds(spell):
+    case = gas_line(periods={"id": pd.date_range("2026-01-15", periods=4, freq="6h")})
+    with pytest.warns(oefcore.CaseWarning, match="inside period 2026-01-15 06:00, .* begin in it: 2026-01-15 12:00$"):
+        changed = applied(case, **{f"pipes.1.in_service@{spell}": 0})
+    assert list(np.flatnonzero(changed.periods["pipes.1.in_service"] == 0)) == [2]
 
 
 def test_an_outage_and_a_cold_spell_from_a_file(tmp_path):
