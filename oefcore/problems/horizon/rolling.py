@@ -219,10 +219,10 @@ class _Roller:
         own = SearchLog(self._clock, self._log.listener)
         figures = self._solve_span(window, own)
         self._log.absorb(own)
+        if self._clock.stopped and (figures.verdict == "failed" or not (figures.verdict or is_last)):
+            raise NoAnswerError([f"{self._clock.reason} in {title}, from {span}"])
         if figures.verdict:
             raise NoAnswerError([f"the window from {span} has no answer", *figures.remarks])
-        if self._clock.stopped and not is_last:
-            raise NoAnswerError([f"{self._clock.reason} in the window from {span}"])
         if self._saved and not self._clock.stopped:
             self._saved.save(name, figures)
         return figures
