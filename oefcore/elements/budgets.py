@@ -8,6 +8,7 @@ from oefcore.tables.system import Rows, System
 
 SETTINGS_TABLE = "settings"  # stands for the table of a limit that belongs to no element
 EMISSION_CAP = (SETTINGS_TABLE, "emission_cap")
+EMISSION_PRICE = (SETTINGS_TABLE, "emission_price")
 ENERGY_MAX = ("generators", "energy_max")
 BUDGETS = (EMISSION_CAP, ENERGY_MAX)
 

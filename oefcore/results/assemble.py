@@ -8,7 +8,7 @@ import numpy as np
 from oefcore.arrays import Array, Floats
 from oefcore.options import Options
 from oefcore.results import residuals
-from oefcore.results.carriers import carrier_columns
+from oefcore.results.carriers import carrier_columns, emission_price_rows
 from oefcore.results.columns import COLUMNS, WEYMOUTH_TOLERANCE, steady_columns
 from oefcore.results.contingencies import overload_costs, security_columns, security_remarks
 from oefcore.results.outcome import Outcome
@@ -42,7 +42,10 @@ def figures_of(system: System, outcome: Outcome, options: Options) -> Figures:
             figures.tables["pipes"]["packing"] = residuals.packing(system, figures.tables)
         figures.costs = costs_by_period(system, outcome, figures.tables, options.pricing)
         parts = [outcome.power, *outcome.markets]
-        figures.limits = limit_columns(system, [limit for part in parts if part for limit in part.limits])
+        limits = [limit for part in parts if part for limit in part.limits]
+        if outcome.power:
+            limits += emission_price_rows(system, figures.tables["generators"]["p"])
+        figures.limits = limit_columns(system, limits)
         if outcome.security and outcome.power:
             after_outages, figures.contingencies = security_columns(outcome.security, outcome.power.dispatch)
             figures.tables["branches"] |= after_outages

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from oefcore.arrays import Array, Floats
+from oefcore.arrays import Array, Floats, sum_at
+from oefcore.elements.budgets import EMISSION_PRICE
+from oefcore.subproblems.prices import LimitPrices
 from oefcore.tables.system import System
 from oefcore.tables.table import Table
 
@@ -19,6 +21,15 @@ def carrier_columns(system: System, output: Floats) -> dict[str, Array]:
     if generators.emission.any():
         columns["emissions"] = generators.emission * output + 0.0  # no negative zeros
     return columns
+
+
+def emission_price_rows(system: System, output: Floats) -> list[LimitPrices]:
+    """For `limits`, a row in each period: a price that is lower by one saves one for each tonne emitted."""
+    if not (system.emission_price and system.generators.emission.any()):
+        return []
+    hours = system.timeline.weighted_hours
+    rates = sum_at(system.period_of("generators"), system.generators.emission * output, len(hours))
+    return [LimitPrices(*EMISSION_PRICE, np.arange(len(hours)), rates * hours)]
 
 
 def by_carrier(generators: Table, gas_units: Table, column: str, period_count: int) -> dict[str, Floats]:

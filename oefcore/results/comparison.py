@@ -7,9 +7,9 @@ import numpy as np
 
 from oefcore.errors import CaseError
 from oefcore.results.columns import COSTS, ELEMENT_TABLES
-from oefcore.results.report import aligned
+from oefcore.results.report import Section
 from oefcore.results.result import Result
-from oefcore.results.wording import counted
+from oefcore.results.wording import counted, total_label
 from oefcore.tables.html import page_html
 from oefcore.tables.ids import parse_ids
 from oefcore.tables.table import Table
@@ -37,12 +37,7 @@ class Comparison:
         raise AttributeError(name)
 
     def __repr__(self) -> str:
-        rows = [
-            (quantity, f"{first:z,.1f}", f"{second:z,.1f}", f"{change:+z,.1f}", unit)
-            for quantity, first, second, change, unit in zip(*self.totals.to_dict().values(), strict=True)
-            if first or second
-        ]
-        lines = [self._title, *aligned([self.totals.columns, *rows], "<>>><")]
+        lines = [self._title, *totals_section(self.totals, ("first", "second")).lines()]
         counts = {name: len(self._tables[name]) for name in (*ELEMENT_TABLES, "limits")}
         moved = [f"  {name}: {counted(count, 'change')}" for name, count in counts.items() if count]
         if moved:
@@ -52,6 +47,16 @@ class Comparison:
     def _repr_html_(self) -> str:
         change = self.summary.row("objective")["change"]
         return page_html(self._title, [("change in objective, in money", change)], [], self._tables)
+
+
+def totals_section(totals: Table, names: tuple[str, str]) -> Section:
+    """A comparison's totals for a reader: in plain words, and without those that are nothing in both."""
+    rows = [
+        (total_label(quantity), f"{first:z,.1f}", f"{second:z,.1f}", f"{change:+z,.1f}", unit)
+        for quantity, first, second, change, unit in zip(*totals.to_dict().values(), strict=True)
+        if round(first, 1) or round(second, 1)
+    ]
+    return Section("Totals", ("quantity", *names, "change", "unit"), rows, "<>>><")
 
 
 def compare(first: Result, second: Result, *, tolerance: float = 1e-5) -> Comparison:

@@ -22,7 +22,7 @@ from oefcore.tables.ids import parse_ids
 from oefcore.tables.table import Table
 
 # As the command line names them.
-_PLOTS = ("comparison", "network", "grid", "progress", "weymouth", "dispatch", "prices", "storage")
+_PLOTS = ("comparison", "network", "grid", "progress", "weymouth", "dispatch", "commitment", "prices", "storage")
 _FIGURES = (*(f"{name}.png" for name in _PLOTS), "report.html")
 _ALWAYS = tuple(name for name in COLUMNS if name in KINDS and KINDS[name].usual)
 _FIRST_FILES = (

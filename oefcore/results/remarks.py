@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from oefcore.arrays import Array
+from oefcore.elements import KINDS
 from oefcore.errors import listing
 from oefcore.options import Options
+from oefcore.results.binding import LEAST_SAVING
 from oefcore.results.commitment import commitment_remarks
 from oefcore.results.residuals import dc_line_losses
 from oefcore.results.tables import Columns
-from oefcore.results.wording import after_number, during, number, places
+from oefcore.results.wording import COST_LABELS, after_number, during, number, places
 from oefcore.tables.system import System
 
 _LARGE_MISMATCH_MVA = 1.0
@@ -29,11 +31,14 @@ def verdict_on(gap: float | None, closed: bool, network: str | None, scope: str)
         )
     if network == "ac":
         return f"the dispatch meets the AC equations, within {gap:.1e} of the relaxed model's bound"
+    if gap == 0:
+        return "the answer meets its proven bound"
     return f"the answer is within {gap:.1e} of a proven bound" + ("" if closed else ", which is wider than asked")
 
 
 def remarks_on(system: System, tables: Columns, options: Options, mismatch: float | None) -> list[str]:
     remarks = [*_trips(system), *_gas_remarks(system, tables, options), *_unserved(system, tables)]
+    remarks += _credits(system, tables)
     if mismatch is not None:
         remarks += _power_remarks(system, tables)
         remarks += commitment_remarks(system, tables)
@@ -93,6 +98,18 @@ def _unserved(system: System, tables: Columns) -> Iterator[str]:
                     f"{number(total, 6)} {after_number(rate if system.period_ids is None else amount)} "
                     f"go unserved, at {places(system, name, short)}"
                 )
+
+
+def _credits(system: System, tables: Columns) -> Iterator[str]:
+    """Without these words, a cost from which the worth of what is left was taken would look too low."""
+    for name, kind in KINDS.items():
+        if not (kind.store and name in tables and len(stores := system.on(name))):
+            continue
+        ending = stores[stores.chain().last]
+        worth = getattr(ending, kind.store.value) * tables[name][kind.store.level][ending.index]
+        if abs(credit := float(worth @ (ending.weighted_hours / ending.hours))) >= LEAST_SAVING:
+            cost = COST_LABELS["well_cost" if kind.side == "gas" else "generation_cost"]
+            yield f"the {cost} is after a credit of {credit:,.2f} for what is left in {name.replace('_', ' ')}"
 
 
 def _power_remarks(system: System, tables: Columns) -> Iterator[str]:

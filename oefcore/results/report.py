@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from oefcore.elements.budgets import EMISSION_PRICE
 from oefcore.errors import listing
-from oefcore.results.binding import LEAST_SAVING, BindingLimit, binding_limits
+from oefcore.results.binding import LEAST_SAVING, BindingLimit, binding_limits, rows_of
 from oefcore.results.binding_outages import dearest_outages, skipped_outages
 from oefcore.results.carriers import by_carrier
 from oefcore.results.over_time import total_of
-from oefcore.results.wording import after_number, counted, number, number_range
+from oefcore.results.schedule import unit_runs
+from oefcore.results.wording import COST_LABELS, after_number, counted, number, number_range
 from oefcore.tables.timeline import weighted_hours
 
 if TYPE_CHECKING:
@@ -24,15 +26,8 @@ _MOST_CARRIERS = 12
 _MOST_LIMITS = 5
 _WIDTH = 110
 _LEAST_COST = 0.005  # less would print as 0.00
-_COST_LABELS = {
-    "generation_cost": "generation cost",
-    "start_cost": "of it, starts and stops",
-    "gas_payment": "gas payment",
-    "non_fuel_cost": "non-fuel cost",
-    "unserved_cost": "cost of unserved demand",
-    "overload_cost": "cost of overloads",
-    "well_cost": "well cost",
-}
+_COST_ROUNDING = 1e-7  # of the objective; a smaller cost is the solver's rounding
+_OTHER_COSTS = ("gas_payment", "non_fuel_cost", "unserved_cost", "overload_cost", "well_cost")
 _BOUND_NOTES = {
     "commitment": ", for this commitment",
     "windows": ", summed over the windows",
@@ -55,6 +50,9 @@ class Section(NamedTuple):
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
     sides: str  # for each column, < or >
+
+    def lines(self) -> list[str]:
+        return aligned([self.headings, *self.rows], self.sides)
 
 
 def heading(result: Result) -> str:
@@ -82,15 +80,28 @@ def _costs(result: Result) -> Iterator[Figure]:
         yield Figure("bound", f"{result.bound:,.2f}", money + _BOUND_NOTES.get(result.bound_scope or "", ""))
     if result.gap is not None:
         yield Figure("gap", f"{result.gap:.1e}", "of the objective")
-    for name, label in _COST_LABELS.items():
-        if abs(cost := getattr(result, name) or 0.0) >= _LEAST_COST:
-            note = _well_cost_note(result) if name == "well_cost" else ""
+    least = max(_LEAST_COST, _COST_ROUNDING * abs(result.objective or 0.0))
+    costs = [
+        (COST_LABELS["generation_cost"], result.generation_cost, ""),
+        ("of it, starts and stops", result.start_cost, ""),
+        ("of it, emissions", _emission_cost(result), ""),
+        *((COST_LABELS[name], getattr(result, name), _note_on(result, name, least)) for name in _OTHER_COSTS),
+    ]
+    for label, cost, note in costs:
+        if abs(cost or 0.0) >= least:
             yield Figure(label, f"{cost:,.2f}", money + note)
 
 
-def _well_cost_note(result: Result) -> str:
-    note = ", not in the objective" if result.network and result.pricing == "market" else ""
-    if abs(extra := result.extra_well_cost or 0.0) >= _LEAST_COST:
+def _emission_cost(result: Result) -> float:
+    prices = result.limits.value[rows_of(result.limits, EMISSION_PRICE)]
+    return prices[0] * total_of(result.generators, "emissions", result.periods) if len(prices) else 0.0
+
+
+def _note_on(result: Result, cost: str, least: float) -> str:
+    """The objective counts gas once: as what the units pay for it, or as what it costs at the wells."""
+    left_out = "well_cost" if result.network and result.pricing == "market" else "gas_payment"
+    note = ", not in the objective" if cost == left_out else ""
+    if cost == "well_cost" and abs(extra := result.extra_well_cost or 0.0) >= least:
         note += f" (the exact flow costs {abs(extra):,.2f} {'more' if extra > 0 else 'less'})"
     return note
 
@@ -133,7 +144,7 @@ def _amount_unit(result: Result, unit: str) -> str:
 def report(result: Result) -> str:
     sections = [
         aligned(figures(result), "<><", gaps=(2, 1)),
-        *(aligned([section.headings, *section.rows], section.sides) for section in sections_of(result)),
+        *(section.lines() for section in sections_of(result)),
         _dearest(result),
         [line for note in skipped_notes(result) for line in textwrap.wrap(note, _WIDTH - 2, subsequent_indent="  ")],
         textwrap.wrap(result.message, _WIDTH - 2, break_on_hyphens=False),
@@ -152,7 +163,7 @@ def aligned(rows: Sequence[Sequence[str]], sides: str, gaps: Sequence[int] = ())
 
 
 def sections_of(result: Result) -> list[Section]:
-    sections = (_carriers(result), _gas_units(result), _outages(result))
+    sections = (_carriers(result), _gas_units(result), _committed_units(result), _reserves(result), _outages(result))
     return [section for section in sections if section and section.rows]
 
 
@@ -199,6 +210,44 @@ def _gas_units(result: Result) -> Section | None:
     ]
     headings = ("gas unit", f"output, {_energy_unit(result)}", f"gas price, money per {result.gas_unit}")
     return Section("Gas-fired units", headings, rows, "<>>")
+
+
+def _committed_units(result: Result) -> Section | None:
+    """The units that are ever off, with those that start most often first."""
+    if not (runs := unit_runs(result)):
+        return None
+    shown = runs[:_MOST_UNITS]
+    has_periods = bool(len(result.periods))
+    rows = [
+        [
+            str(run.id),
+            number(run.hours) if has_periods else "",
+            number(run.starts),
+            f"{run.output:z,.1f}",
+            _money(run.profit),
+        ]
+        for run in shown
+    ]
+    which = "unit that is ever off" if len(shown) == len(runs) else f"{len(shown)} of {len(runs):,} units ever off"
+    money = "money" if has_periods else "money/h"
+    headings = [which if has_periods else which.replace("ever ", ""), "hours on" if has_periods else "", "starts"]
+    return Section("Commitment", [*headings, f"output, {_energy_unit(result)}", f"profit, {money}"], rows, "<>>>>")
+
+
+def _money(amount: float) -> str:
+    return "" if np.isnan(amount) else f"{amount:z,.2f}"
+
+
+def _reserves(result: Result) -> Section | None:
+    pools = result.reserves
+    if not len(pools):
+        return None
+    held, prices = (pools[name].reshape(max(len(result.periods), 1), -1).T.round(2) for name in ("held", "price"))
+    rows = [
+        [str(name), *(number_range(np.fmin.reduce(values), np.fmax.reduce(values)) for values in own)]
+        for name, *own in zip(pools.id, held[:_MOST_UNITS], prices, strict=False)
+    ]
+    return Section("Reserves", ["reserve", "held, MW", "price, money/h per MW"], rows, "<>>")
 
 
 def _dearest(result: Result) -> list[str]:

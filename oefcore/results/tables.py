@@ -211,7 +211,7 @@ def costs_by_period(system: System, outcome: Outcome, tables: Columns, pricing: 
 def _limits_as_stated(system: System, table: str, column: str, rows: Indices) -> tuple[Indices, Array, Floats]:
     """The period, the id and the value of each."""
     if table == SETTINGS_TABLE:
-        return np.zeros(1, int), np.array([""]), np.array([system.settings[column]])
+        return rows, np.full(len(rows), ""), np.full(len(rows), float(system.settings[column]))
     data = system.tables[table]
     values = weymouth_constants(system) if column == "weymouth" else data[column]
     return system.period_of(table)[rows], data[system.layouts[table].key][rows].astype(str), values[rows].astype(float)

@@ -10,6 +10,27 @@ from oefcore.errors import listing
 from oefcore.tables.system import System
 
 _MOST_PLACES = 6
+COST_LABELS = {
+    "objective": "objective",
+    "generation_cost": "generation cost",
+    "start_cost": "cost of starts and stops",
+    "gas_payment": "gas payment",
+    "non_fuel_cost": "non-fuel cost",
+    "unserved_cost": "cost of unserved demand",
+    "overload_cost": "cost of overloads",
+    "well_cost": "well cost",
+    "extra_well_cost": "extra well cost of the exact flow",
+}
+_TOTAL_LABELS = {
+    "buses.unserved": "unserved power",
+    "gas_nodes.unserved": "unserved gas",
+    "generators.p": "output",
+    "generators.emissions": "emissions",
+    "pipes.packing": "gain in line pack",
+    "gas_units.p": "gas units: output",
+    "electrolysers.p": "electrolysers: power drawn",
+    "electrolysers.gas": "electrolysers: gas made",
+}
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -34,6 +55,13 @@ def in_case_units(unit: str, gas_unit: str, pressure_unit: str) -> str:
 def after_number(unit: str) -> str:
     """A unit such as 1000 m3 would run into the number before it."""
     return f"x {unit}" if unit[:1].isdigit() else unit
+
+
+def total_label(quantity: str) -> str:
+    """A row of `Result.totals` in plain words: "output, wind" for generators.p[wind]."""
+    name, _, carrier = quantity.partition("[")
+    label = (COST_LABELS | _TOTAL_LABELS).get(name) or name.replace("_", " ").replace(".", ": ")
+    return f"{label}, {carrier[:-1]}" if carrier else label
 
 
 def counted(count: int, noun: str) -> str:

@@ -42,6 +42,7 @@ def test_what_is_left_is_credited_whatever_the_hours():
     result = oefcore.solve(one_bus([50, 110], [1, 2], batteries=[battery]), **FAST)
     assert result.objective == approx(90 * 10 + 200 * 10 - 20 * 30)
     assert result.buses.price == approx([10, 30])
+    assert "The generation cost is after a credit of 600.00 for what is left in batteries." in result.message
 
 
 @pytest.mark.parametrize("pricing", ["joint", "market"])
@@ -52,6 +53,7 @@ def test_the_value_of_stored_gas_sets_its_price(pricing):
     result = oefcore.solve(with_one_bus(gas, load=50, rival=99), pricing=pricing, **FAST)
     assert result.gas_units.price == approx([3, 3], rel=1e-3)
     assert result.objective == approx(3 * 500 * 3 if pricing == "market" else 3 * 400 * 2 - 600 * 3, abs=1)
+    assert "The well cost is after a credit of 1,800.00" in result.message
 
 
 @pytest.mark.parametrize(
@@ -128,6 +130,21 @@ def test_totals_are_priced_as_finite_differences(small, pricing):
         saving = (solved(*np.negative(step)).objective - solved(*step).objective) / 2
         assert saving > 0.1
         assert limits.row(1, *key)["price"] == approx(saving, rel=1e-2)
+
+
+@pytest.mark.parametrize("options", [{"pricing": "joint"}, {"pricing": "market"}, {"window": 1}])
+def test_an_emission_price_is_priced_as_a_finite_difference(small, options):
+    case = small.replace(periods={"hours": [1, 3], "weight": 2, "power_load": [0.8, 1.1]})
+    case = case.changed("generators", emission=[1, 0.4, 0.7])
+
+    def solved(price):
+        return oefcore.solve(case.replace(emission_price=price), network="dc", threads=1, gap=1e-6, **options)
+
+    limits = solved(5).limits
+    rows = [limits.row(period, "settings", "", "emission_price") for period in (1, 2)]
+    saving = (solved(5.1).objective - solved(4.9).objective) / 0.2
+    assert [row["value"] for row in rows] == [5, 5]
+    assert 2 * rows[0]["price"] + 6 * rows[1]["price"] == approx(saving, rel=1e-3)
 
 
 def test_a_cap_holds_in_a_single_hour_and_is_saved(tmp_path):

@@ -37,6 +37,6 @@ def test_the_tutorial(run, tmp_path, monkeypatch, capsys):
         assert result.objective == approx(float(millions) * 1e6, rel=0.02)
         assert (result.totals().row("gas_nodes.unserved")["value"] > 1) == (shed != "none")
     assert oefcore.load_result("outage").pipes.row("2026-01-15 18:00", 3)["flow"] == 0
-    assert "gas_nodes.unserved" in capsys.readouterr().out
+    assert re.search(r"unserved gas +0\.0 +[\d,]+\.\d +\+[\d,]+\.\d +kcf", capsys.readouterr().out)
     for name in ("outage", "held"):
         assert "Comparison with the baseline" in (tmp_path / name / "report.html").read_text(encoding="utf-8")

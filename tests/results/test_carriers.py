@@ -68,4 +68,4 @@ def test_a_comparison_has_the_totals_of_both():
     changes = oefcore.compare(first, second)
     assert changes.totals.row("generators.p[wood]")["change"] == approx(180, abs=1e-3)
     assert changes.totals.row("generators.emissions")["change"] == approx(-180, abs=1e-3)
-    assert "generators.emissions 449.0 269.0 -180.0 t" in " ".join(repr(changes).split())
+    assert "emissions 449.0 269.0 -180.0 t" in " ".join(repr(changes).split())
