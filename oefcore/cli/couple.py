@@ -48,6 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"wrote {arguments.out}: {case.sizes()}")
     if not case.wells.price.any():
         print(f"to fill in: wells.csv: the price of each well, per {case.gas_unit}, now 0")
+    if len(case.wells) and (case.wells.supply_min == case.wells.supply_max).all():
+        print("to fill in: wells.csv: supply_min and supply_max; every well is fixed, so none can supply the units")
     return 0
 
 

@@ -8,13 +8,14 @@ from typing import Any
 
 from oefcore.api import solve
 from oefcore.case.case import Case
-from oefcore.cli.shared import EXIT_CODES, add_solving_arguments, case_of, check_plotting, options_of
+from oefcore.cli.shared import EXIT_CODES, add_solving_arguments, case_of, check_plotting, options_of, print_warnings
 from oefcore.drawing.maps import MOST_GAS_NODES
+from oefcore.drawing.schedule import schedule_of
 from oefcore.drawing.series import storage_panels
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.text import user_path
 from oefcore.html_report.page import check_report_path
-from oefcore.results.comparison import compare
+from oefcore.results.comparison import compare, totals_section
 from oefcore.results.result import Result, load_result
 from oefcore.studies.scenarios import LOADS, OPTIONS, apply_scenario
 
@@ -48,12 +49,12 @@ def run(arguments: argparse.Namespace) -> int:
     print(result)
     has_answer = result.objective is not None
     if baseline and has_answer:
-        print(f"\n{compare(baseline, result)!r}")
+        print("", *totals_section(compare(baseline, result).totals, _names(arguments)).lines(), sep="\n  ")
     if report:
         result.to_html(report, case, baseline=baseline)
         print(f"\nthe report is in {report}")
     if arguments.plot and has_answer:
-        for name, draw in _figures(case, result, baseline).items():
+        for name, draw in _figures(case, result, baseline, _names(arguments)).items():
             draw(arguments.out / f"{name}.png")
     return EXIT_CODES[result.status]
 
@@ -75,7 +76,9 @@ def _changed(case: Case, arguments: argparse.Namespace) -> Case:
         raise CaseError(
             Fault("", "is no value of the case; the loads and options have flags of their own", "", misplaced[0])
         )
-    return apply_scenario(case, {**changes, "power_load": arguments.power_load, "gas_load": arguments.gas_load})
+    changed = apply_scenario(case, {**changes, "power_load": arguments.power_load, "gas_load": arguments.gas_load})
+    print_warnings([note for note in dict.fromkeys(changed.warnings) if note not in case.warnings])
+    return changed
 
 
 def _report_path(arguments: argparse.Namespace) -> Path | None:
@@ -98,7 +101,15 @@ def _baseline(folder: Path, case: Case) -> Result:
     return baseline
 
 
-def _figures(case: Case, result: Result, baseline: Result | None) -> dict[str, Callable[[Path], Any]]:
+def _names(arguments: argparse.Namespace) -> tuple[str, str]:
+    """Of the baseline and of this result: their folders', where those tell them apart."""
+    baseline, own = (folder.resolve().name if folder else "" for folder in (arguments.compare, arguments.out))
+    return (baseline, own or "this result") if baseline != own else ("baseline", "this result")
+
+
+def _figures(
+    case: Case, result: Result, baseline: Result | None, names: tuple[str, str]
+) -> dict[str, Callable[[Path], Any]]:
     """Those that the result has something to show in, by their file's name."""
     from oefcore import plots
 
@@ -109,9 +120,10 @@ def _figures(case: Case, result: Result, baseline: Result | None) -> dict[str, C
         ("network", 0 < len(case.gas_nodes) <= MOST_GAS_NODES, partial(plots.plot_network, case, result)),
         ("grid", len(result.buses), partial(plots.plot_grid, case, result)),
         ("dispatch", has_periods and len(result.generators), partial(plots.plot_dispatch, result)),
+        ("commitment", schedule_of(result), partial(plots.plot_commitment, result)),
         ("prices", has_periods, partial(plots.plot_prices, result)),
         ("storage", has_periods and storage_panels(result), partial(plots.plot_storage, result)),
     ]
     if baseline:
-        figures.append(("comparison", True, partial(plots.plot_comparison, baseline, result)))
+        figures.append(("comparison", True, partial(plots.plot_comparison, baseline, result, labels=names)))
     return {name: draw for name, wanted, draw in figures if wanted}

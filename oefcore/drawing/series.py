@@ -191,7 +191,7 @@ def storage_panels(result: Result) -> list[Panel]:
         series = _largest(by_period(result, "gas_stores", "level"), result.gas_stores.id, "store", _DISTINCT)
         panels.append(Panel(f"Gas stores ({result.gas_unit})", "levels", series))
     if (line_pack := _summed(result, "pipes", "line_pack")).any():
-        series = [Series("all pipes in service", line_pack, _DISTINCT[0])]
+        series = [Series("all pipes", line_pack, _DISTINCT[0])]
         panels.append(Panel(f"Line pack ({result.gas_unit})", "levels", series))
     return panels
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oefcore.drawing import series
+from oefcore.drawing.schedule import ON_COLOUR, Schedule, schedule_of
 from oefcore.drawing.series import Panel, Series
 from oefcore.drawing.time_axis import TimeAxis, time_axis
 from oefcore.drawing.time_charts import level_line
@@ -15,12 +16,13 @@ from oefcore.tables.stamps import as_times
 from oefcore.tables.table import Table
 
 Trace = dict[str, Any]
-_TALL, _LOW = 380, 230  # pixels
+_TALL, _LOW, _ROW = 380, 230, 18  # pixels
 
 
 class Chart(NamedTuple):
     title: str
     figure: dict[str, Any]
+    remark: str = ""
 
 
 def charts_of(result: Result) -> list[Chart]:
@@ -33,7 +35,10 @@ def charts_of(result: Result) -> list[Chart]:
         titled.append(("Gas supply", series.gas_supply_panel(result)))
     titled += [(_name(panel), panel) for panel in series.price_panels(result)]
     titled += [(f"{_name(panel)} at each period's end", panel) for panel in series.storage_panels(result)]
-    return [_chart(title, panel, result.periods) for title, panel in titled if panel.series]
+    charts = [_chart(title, panel, result.periods) for title, panel in titled if panel.series]
+    if schedule := schedule_of(result):
+        charts.insert(1, _schedule_chart(schedule, result.periods))  # under the dispatch
+    return charts
 
 
 def comparison_charts(baseline: Result, result: Result, names: tuple[str, str]) -> list[Chart]:
@@ -57,13 +62,39 @@ def _chart(name: str, panel: Panel, periods: Table) -> Chart:
         unit += ", on a logarithmic scale"
     elif panel.style != "stack":
         upwards["rangemode"] = "tozero"  # or the solver's rounding could fill the axis
-    breaks = [
+    height = _TALL if panel.style == "stack" else _LOW
+    layout = {"height": height, "xaxis": across, "yaxis": upwards, "shapes": _breaks(time)}
+    return Chart(f"{name} ({unit})", {"data": traces, "layout": layout})
+
+
+def _schedule_chart(schedule: Schedule, periods: Table) -> Chart:
+    time = time_axis(periods)
+    names = [literal(name) for name in schedule.names]
+    style = {"mode": "lines", "line": {"color": ON_COLOUR, "width": 0.7 * _ROW}, "hoverinfo": "name+x"}
+    traces = [
+        {"name": name, "x": bar, "y": [row, row], **style}
+        for row, (name, bars) in enumerate(zip(names, schedule.bars, strict=True))
+        for bar in bars.tolist()
+    ]
+    across = _on_calendar(traces, periods, time) or _in_hours(traces, periods, time)
+    rows = {"tickvals": list(range(len(names))), "ticktext": names, "range": [len(names) - 0.5, -0.5]}
+    layout = {
+        "height": 90 + _ROW * len(names),
+        "xaxis": across,
+        "yaxis": rows | {"zeroline": False, "automargin": True},
+        "shapes": _breaks(time),
+        "showlegend": False,
+        "hovermode": "closest",
+    }
+    return Chart("When each generator is on", {"data": traces, "layout": layout}, schedule.remark)
+
+
+def _breaks(time: TimeAxis) -> list[dict[str, Any]]:
+    """A line between two samples."""
+    return [
         {"type": "line", "x0": place, "x1": place, "yref": "paper", "y0": 0, "y1": 1, "line": {"width": 1}}
         for place in time.breaks.tolist()
     ]
-    height = _TALL if panel.style == "stack" else _LOW
-    layout = {"height": height, "xaxis": across, "yaxis": upwards, "shapes": breaks}
-    return Chart(f"{name} ({unit})", {"data": traces, "layout": layout})
 
 
 def _on_calendar(traces: list[Trace], periods: Table, time: TimeAxis) -> dict[str, Any] | None:

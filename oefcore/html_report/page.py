@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from oefcore import __version__
-from oefcore.case.case import Case, require_case
+from oefcore.case.case import Case, require_case, system_of
 from oefcore.drawing.comparison import have_same_periods, names_of
 from oefcore.drawing.scene import require_same_elements
 from oefcore.errors import CaseError, Fault, require
@@ -20,6 +20,7 @@ from oefcore.results.comparison import compare
 from oefcore.results.folder import subject_of
 from oefcore.results.report import figures, settings_of, skipped_notes
 from oefcore.results.result import Result
+from oefcore.results.wording import places
 
 _STATUS_MEANINGS = {
     "optimal": "a checked answer, proven to be within the gap that was asked for",
@@ -27,6 +28,7 @@ _STATUS_MEANINGS = {
     "infeasible": "proven to have no answer",
     "failed": "no answer was found",
 }
+_ROLLED = "a checked answer, planned one window of time after another"
 
 
 def check_report_path(path: Path) -> None:
@@ -59,11 +61,20 @@ def _summary(result: Result, case: Case | None) -> dict[str, Any]:
         "result": result,
         "stamp": stamp(subject_of(result.summary())),
         "version": __version__,
-        "status_meaning": _STATUS_MEANINGS.get(result.status, ""),
+        "status_meaning": _ROLLED if result.bound_scope == "windows" else _STATUS_MEANINGS.get(result.status, ""),
         "settings": settings_of(result),
         "figures": figures(result),
-        "warnings": case.warnings if case else (),
+        "warnings": list(dict.fromkeys(case.warnings)) if case else [],
+        "outages": _outages(case) if case else [],
     }
+
+
+def _outages(case: Case) -> list[str]:
+    """What is out of service, since whoever is sent the report does not have the case."""
+    system = system_of(case)
+    switched = (name for name, layout in system.layouts.items() if layout.column("in_service"))
+    out = {name: ~system.tables[name].in_service.astype(bool) for name in switched}
+    return [places(system, name, rows) for name, rows in out.items() if rows.any()]
 
 
 def _details(result: Result, case: Case | None) -> dict[str, Any]:

@@ -59,6 +59,7 @@ function drawChart(figure) {
     margin: { l: 85, r: 210, t: 10, b: 50 },
   };
   layout.yaxis.hoverformat = ",.5~r";
+  layout.xaxis.ticks = "outside"; // keeps its labels clear of the other axis's
   return Plotly.newPlot(figure.querySelector(".plot"), data, { ...shared, ...layout }, CONFIG);
 }
 
@@ -119,6 +120,10 @@ function vertexTraces(map, period) {
   };
   const isScarce = (price) => scarceAbove !== null && price > scarceAbove;
   const colorbar = { title: { text: `Price, ${map.priceUnit}`, side: "right" }, thickness: 14, len: 0.7 };
+  const ordinary = prices.filter((price) => price !== null && !isScarce(price));
+  const lowest = ordinary.reduce((least, price) => Math.min(least, price), Infinity);
+  const highest = ordinary.reduce((most, price) => Math.max(most, price), -Infinity);
+  if (lowest < low || highest > high) colorbar.title.text += `<br>the ends stand for all down to ${formatted(lowest)} and up to ${formatted(highest)}`;
   const traces = [
     dots((price) => price !== null && !isScarce(price), "", { cmin: low, cmax: high, colorscale: "Viridis", colorbar }),
     dots(isScarce, "price near that of shedding, off the scale", { color: map.scarceColour }),

@@ -12,15 +12,17 @@ from oefcore.elements.kind import Output
 from oefcore.errors import listing
 from oefcore.results.binding import LEAST_SAVING, binding_limits
 from oefcore.results.columns import COLUMNS, COSTS, ELEMENT_TABLES, LATER_COSTS
+from oefcore.results.comparison import totals_section
 from oefcore.results.report import Section, sections_of
 from oefcore.results.result import Result
-from oefcore.results.wording import in_case_units, number
+from oefcore.results.wording import in_case_units, number, total_label
 from oefcore.tables.table import Table
 from oefcore.tables.timeline import weighted_hours
 
 _MOST_ROWS = 2500
 _MOST_NAMES = 3  # in one cell, of a text that differs between periods
 _MOST_LIMITS = 50
+_MOST_ALIKE = 15  # limits of one kind; or a thousand wind farms would crowd out the lines
 _ROUNDING = 1e-6  # of a column's largest value, and absolute; less is shown as 0
 _RANKED_BY = ("loading", "unserved", "p", "flow", "price")  # the first that a table has decides which rows are kept
 _PERIOD_UNITS = {"hours": "h", **dict.fromkeys((*COSTS, *LATER_COSTS), "money/h")}
@@ -65,11 +67,12 @@ def _from_section(section: Section) -> PageTable:
 
 
 def limits_table(result: Result) -> PageTable | None:
-    dearest, count = binding_limits(result, _MOST_LIMITS)
+    dearest, count = binding_limits(result, _MOST_LIMITS, _MOST_ALIKE)
     if not (limits := [limit for limit in dearest if limit.saving >= LEAST_SAVING]):
         return None
     columns = [_column("limit", [own.name for own in limits]), _column("value", [own.value for own in limits])]
-    remark = f"The dearest {len(limits)} of {count:,}. A saving is for easing that limit alone by one of its own units"
+    remark = f"The dearest {len(limits)} of {count:,}, with at most {_MOST_ALIKE} of one kind. "
+    remark += "A saving is for easing that limit alone by one of its own units"
     if len(result.periods):
         periods = ["the total" if own.periods is None else str(own.periods) for own in limits]
         columns.append(Column("binds in", f"of {len(result.periods)} periods", periods, True))
@@ -80,21 +83,14 @@ def limits_table(result: Result) -> PageTable | None:
 
 
 def changes_table(totals: Table, names: tuple[str, str]) -> PageTable:
-    rows = (totals.first != 0) | (totals.second != 0)
-    columns = [
-        _column("quantity", totals.quantity[rows]),
-        Column(names[0], "", [f"{value:z,.1f}" for value in totals.first[rows]], True),
-        Column(names[1], "", [f"{value:z,.1f}" for value in totals.second[rows]], True),
-        Column("change", "", [f"{value:+z,.1f}" for value in totals.change[rows]], True),
-        _column("unit", totals.unit[rows]),
-    ]
-    return PageTable("Totals", columns)
+    return _from_section(totals_section(totals, names))
 
 
 def tables_of(result: Result, case: Case | None) -> list[PageTable]:
     totals = result.totals()
+    labels = [total_label(quantity) for quantity in totals.quantity]
     values = Column("value", "", [f"{value:z,.1f}" for value in totals.value], True)
-    tables = [PageTable("totals", [_column("quantity", totals.quantity), values, _column("unit", totals.unit)])]
+    tables = [PageTable("totals", [_column("quantity", labels), values, _column("unit", totals.unit)])]
     for name in COLUMNS:
         if name not in ("limits", "history") and len(getattr(result, name)):
             tables.append(_element_table(result, case, name) if name in ELEMENT_TABLES else _as_it_is(result, name))

@@ -11,6 +11,7 @@ from oefcore import plots
 from oefcore.drawing.layout import places_of
 from tests.helpers import gas_line, with_one_bus
 from tests.results.test_carriers import fleet
+from tests.results.test_printed_report import peaking_town
 
 
 def test_sweep_lines_hold_the_objectives(small):
@@ -161,3 +162,11 @@ def test_no_two_vertices_of_any_graph_share_a_place(count, pairs):
     places = places_of(np.full((count, 2), np.nan), *ends.T)
     assert np.isfinite(places).all()
     assert pdist(places).min(initial=1) > 0.8
+
+
+def test_a_schedule_has_a_bar_for_each_spell(small):
+    (axes,) = plots.plot_commitment(oefcore.solve(peaking_town(), network="dc")).axes
+    assert [(bar.get_x(), bar.get_width()) for bar in axes.patches] == [(2, 4)]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["peaker"]
+    with pytest.raises(oefcore.CaseError, match="no schedule"):
+        plots.plot_commitment(oefcore.solve(small.replace(periods={"hours": [1, 1]}), network="dc"))

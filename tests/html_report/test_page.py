@@ -9,6 +9,7 @@ from pytest import approx
 import oefcore
 from oefcore.cli import main
 from tests.helpers import gas_line
+from tests.results.test_printed_report import peaking_town
 
 ODD = "</script><img src=x onerror=document.title=1><b>&amp;"
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -28,26 +29,35 @@ def odd_case():
 
 
 @pytest.fixture(scope="module")
-def opened(tmp_path_factory):
-    """The report in a browser, and a list of all that the page requested or complained of."""
+def browser():
     playwright = pytest.importorskip("playwright.sync_api")
     chromium = os.environ.get("OEFCORE_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("no chromium on the PATH; OEFCORE_CHROMIUM may name one")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium, args=_QUIET)
+        yield browser
+        browser.close()
+
+
+def visit(browser, path):
+    """The page, and a list of all that it requested or complained of."""
+    page = browser.new_page(offline=True)
+    events = []
+    page.on("request", lambda request: events.append(request.url))
+    page.on("pageerror", lambda error: events.append(str(error)))
+    page.on("console", lambda message: events.append(message.text))
+    page.goto(path.as_uri(), timeout=120_000)
+    page.wait_for_selector("body.drawn", timeout=120_000)
+    return page, events
+
+
+@pytest.fixture(scope="module")
+def opened(browser, tmp_path_factory):
     path = tmp_path_factory.mktemp("page") / "report.html"
     result = oefcore.solve(odd_case(), network="dc")
     result.to_html(path, odd_case(), baseline=result)
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=_QUIET)
-        page = browser.new_page(offline=True)
-        events = []
-        page.on("request", lambda request: events.append(request.url))
-        page.on("pageerror", lambda error: events.append(str(error)))
-        page.on("console", lambda message: events.append(message.text))
-        page.goto(path.as_uri(), timeout=120_000)
-        page.wait_for_selector("body.drawn", timeout=120_000)
-        yield page, events, path
-        browser.close()
+    return *visit(browser, path), path
 
 
 def test_the_page_draws_without_a_request_or_an_error(opened):
@@ -84,6 +94,34 @@ def test_the_slider_moves_the_map_through_the_outage(opened):
     gas_map.locator("input").fill("0")
     assert gas_map.locator("figcaption").text_content() == ""
     assert gas_map.locator(".legendtext").filter(has_text="out of service").count() == 0
+
+
+def test_the_summary_says_what_is_out_of_service(opened):
+    assert f"Out of service: pipe {ODD} (period <i>day)." in opened[0].locator("#summary").text_content()
+
+
+def test_a_schedule_is_drawn(browser, tmp_path):
+    oefcore.solve(peaking_town(ODD), network="dc").to_html(tmp_path / "report.html")
+    page, events = visit(browser, tmp_path / "report.html")
+    chart = page.locator(".chart").filter(has_text="When each generator is on")
+    assert chart.locator(".plot").evaluate("plot => plot.data[0].x") == [2, 6]
+    assert chart.locator(".ytick").all_text_contents() == [ODD[:23] + "…"]
+    assert chart.locator(".remark").text_content() == "Not shown: 1 generator always on."
+    assert len(events) == 1
+
+
+def test_many_limits_of_one_kind_leave_room_for_others(tmp_path):
+    """Sixty wind farms each save 50 for a MW, and the line only 40."""
+    farms = [{"id": f"wind {k}", "bus": "town", "p_max": 1, "cost_linear": 0} for k in range(60)]
+    plants = [{"id": bus, "bus": bus, "p_max": 999, "cost_linear": cost} for bus, cost in (("far", 10), ("town", 50))]
+    case = oefcore.Case(
+        buses={"id": ["far", "town"], "p_demand": [0, 200]},
+        branches=[{"id": 1, "from_bus": "far", "to_bus": "town", "r": 0, "x": 0.1, "rating": 50}],
+        generators=farms + plants,
+    )
+    oefcore.solve(case, network="dc").to_html(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert (page.count(", p_max<"), page.count("branch 1, rating<")) == (15, 1)
 
 
 def test_only_a_report_is_replaced(tmp_path):
@@ -126,6 +164,11 @@ def test_bad_flags_are_refused_before_the_solve(flags, words, capsys):
     printed = capsys.readouterr()
     assert words in printed.err
     assert not printed.out
+
+
+def test_a_change_that_does_nothing_is_named(capsys):
+    assert main(["solve", "ieee9_gas7", "--network", "dc", "--set", "emission_cap=5"]) == 0
+    assert capsys.readouterr().err.count("emission_cap does nothing") == 1
 
 
 def test_sample_days_and_secured_results_are_reported(tmp_path, small):
