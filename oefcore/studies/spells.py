@@ -86,7 +86,7 @@ def _between_times(periods: Table, spell: Times, has_begin: bool, has_end: bool)
 
 def _in_the_midst(since_start: Floats, hours: Floats) -> Flags:
     """`since_start` has a row for each end of the spell, with its hours after each period's start."""
-    return ((since_start > _SECOND) & (since_start < hours - _SECOND)).any(axis=0)
+    return np.asarray(((since_start > _SECOND) & (since_start < hours - _SECOND)).any(axis=0))
 
 
 def _hours_since(times: list[datetime], zero: datetime) -> Floats:
