@@ -37,7 +37,7 @@ def test_solve_writes_a_result_folder(tmp_path):
 
 def test_cases(capsys):
     assert main(["cases"]) == 0
-    assert len(capsys.readouterr().out.splitlines()) == 8
+    assert len(capsys.readouterr().out.splitlines()) == 11
 
 
 def test_a_bad_case_gives_no_traceback(folder, tmp_path):
