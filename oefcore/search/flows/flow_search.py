@@ -191,7 +191,8 @@ class FlowTree(DivingBranchAndBound[FlowNode]):
         box = node.box
         if self.found:
             self.set_aside(self.cutoff)
-            reduced = node.solution.reduced_cost[node.first_column :]
+            reduced = node.solution.reduced_cost[node.first_column :].copy()
+            reduced[self.hull.columns.gas.supply[self.net.sources.slope > 0]] = 0.0  # a curved cost has no one slope
             room = self.cutoff - node.solution.bound
             box = FlowBox(*by_reduced_costs(box.lower, box.upper, reduced, room), box.direction)
         return self._children(node, branch_flows(self.hull, box, node.x))
