@@ -6,6 +6,7 @@ from pathlib import Path
 
 from benchmarks import speed
 from benchmarks.chart import chart
+from benchmarks.commitment import commitment, uc
 from benchmarks.days import days, largeday
 from benchmarks.exact import ac, exact
 from benchmarks.html_report import html
@@ -19,7 +20,7 @@ from benchmarks.scaling import cores, horizons
 
 _USUAL = (speed.build, speed.solve, speed.congested, speed.misocp, exact, speed.startup, numba)
 _LONGER = (release, cores, horizons, ac, days, largeday, html, speed.variants, speed.tenfold, pglib, public, paper)
-SUITES = {suite.__name__: suite for suite in (*_USUAL, *_LONGER, chart)}
+SUITES = {suite.__name__: suite for suite in (*_USUAL, *_LONGER, uc, commitment, chart)}
 
 
 def main(argv: list[str] | None = None) -> int:

@@ -20,6 +20,11 @@ def pglib_file(name: str) -> Path:
     return pglib_folder() / name.partition("__")[2] / f"pglib_opf_{name}.m"
 
 
+def pglib_uc_file(name: str) -> Path:
+    """`name` as in rts_gmlc/2020-07-06."""
+    return pglib_folder().parent / "uc" / f"{name}.json"
+
+
 def variant(case: Case, seed: int) -> Case:
     """Other well prices, heat rates, unit nodes, gas load and pressure caps. Half the variants get lower caps."""
     random = np.random.default_rng(seed)
