@@ -9,6 +9,7 @@ nav:
       - report.md
       - tutorial.md
       - day-tutorial.md
+      - commitment-tutorial.md
       - cold-snap.md
       - examples.md
   - Using:
@@ -24,6 +25,7 @@ nav:
   - Understanding:
       - model.md
       - time.md
+      - commitment.md
       - security.md
       - method.md
       - mosek.md

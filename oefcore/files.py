@@ -17,7 +17,7 @@ def load_case(source: Source | Sequence[Source], *more: Source, include: str | S
 
     Args:
         source: A bundled system's name, a case folder or workbook, a PYPOWER dict, a pandapower or PyPSA network, or a
-            file of MATPOWER, PSS/E, pandapower, PyPSA, matgas, MPNG or GasLib.
+            file of MATPOWER, PSS/E, pandapower, PyPSA, matgas, MPNG, GasLib or pglib-uc.
         *more: The system's other files, in any order: a grid's costs or contingencies, a gas network, or the links
             between the two.
         include: What to read from another format beyond its dispatch: any of `"commitment"`, `"emission_cap"`,

@@ -41,6 +41,7 @@ def code_of(page):
     [
         ("docs/tutorial.md", {"sweep", "pricing", "network", "grid"}),
         ("docs/day-tutorial.md", {"dispatch", "prices", "storage"}),
+        ("docs/commitment-tutorial.md", {"commitment"}),
         ("README.md", set()),
     ],
 )
@@ -52,7 +53,12 @@ def test_a_pages_code_runs_twice(tmp_path, page, figures):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("day_with_wind", "over 24 hours"), ("outage_study", "no outage"), ("congestion_relief", "50 MVA more save")],
+    [
+        ("day_with_wind", "over 24 hours"),
+        ("outage_study", "no outage"),
+        ("commit_without_pipes", "cannot be served"),
+        ("congestion_relief", "50 MVA more save"),
+    ],
 )
 def test_examples(tmp_path, name, words):
     assert words in run(ROOT / f"examples/{name}.py", tmp_path)
