@@ -44,7 +44,8 @@ def uc(report: Report) -> None:
         own = _once(f"oefcore {name}", _our_instance, name, _RTS_GAP, _RTS_SECONDS)
         peer = _once(f"pglib's formulation {name}", _pglib_instance, name, _PATIENCE * own["total"])
         _overlap(report, own, peer["bound"], peer["objective"], peer["name"])
-        _overlap(report, own, *_KNOWN.get(name, (-np.inf, None)), "Gurobi")
+        if name in _KNOWN:
+            _overlap(report, own, *_KNOWN[name], "Gurobi")
         times.append(_time_to_close(own))
         ratios.append(peer["total"] / own["total"] if own["status"] == "optimal" else 1.0)
         rows += [own, peer]
