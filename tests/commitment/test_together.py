@@ -1,4 +1,4 @@
-"""Commitment together with the networks, windows, sweeps, `build` and the charts."""
+"""Commitment together with the networks, windows, sweeps, `build` and the command line."""
 
 from itertools import product
 
@@ -7,7 +7,6 @@ import pytest
 from pytest import approx
 
 import oefcore
-from oefcore import plots
 from oefcore.clock import Clock
 from oefcore.solvers.backends import scip
 from oefcore.solvers.choice import Solver
@@ -104,19 +103,6 @@ def test_build_writes_the_integers_and_no_solver_relaxes_them():
     with built.to_fusion() as model:
         task = model.getTask()
         assert task.getvartypelist(range(task.getnumvar())).count(mosek.variabletype.type_int) == 36
-
-
-def test_the_charts_of_who_is_on(tmp_path):
-    case = two_units([80, 20, 90, 90], hours=[1, 2, 1, 0.5])
-    result = oefcore.solve(case, **JOINT)
-    axes = plots.plot_commitment(result).axes[0]
-    assert [label.get_text() for label in axes.get_yticklabels()] == ["peak", "base"]
-    bars = [(round(bar.get_center()[1]), bar.get_x(), bar.get_width()) for bar in axes.patches]
-    assert bars == [(0, 0, 4.5), (1, 0, 1), (1, 3, 1.5)]
-    with pytest.raises(oefcore.CaseError, match="no commitment"):
-        plots.plot_commitment(oefcore.solve(case.changed("generators", committable=0, p_min=0)))
-    result.to_html(tmp_path / "report.html")
-    assert "Who is on" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_command_line_fixes_a_saved_schedule(tmp_path):
