@@ -23,7 +23,7 @@ _STATUSES = {
     "MaxIterations": Status.STOPPED,
     "MaxTime": Status.STOPPED,
 }
-# Iterative refinement doubles the time and is seldom needed, so only prices start with it.
+# Iterative refinement doubles the time and is seldom needed, so the first attempt does without.
 _QUICK: dict[str, Any] = {"iterative_refinement_enable": False}
 _REFINED: dict[str, Any] = {}
 _CAUTIOUS = {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9, "equilibrate_enable": False}
@@ -50,7 +50,7 @@ def solve(program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL, clock: Clo
         return certify(program, Status.SOLVED, reduced.x, np.zeros(len(program.offset)))
     best = Solution(Status.FAILED)
     verdicts = []
-    for changes in (_REFINED, _CAUTIOUS) if accuracy is Accuracy.PRICES else (_QUICK, _REFINED, _CAUTIOUS):
+    for changes in (_QUICK, _REFINED, _CAUTIOUS):
         solution = _attempt(program, reduced, accuracy, changes, clock)
         if clock and clock.stopped and not solution.usable:
             return Solution(Status.STOPPED)
