@@ -36,3 +36,9 @@ def open_if_huge(limits: Floats) -> Floats:
 def joined(parts: Sequence[Any], kind: Any = float) -> Array:
     """The arrays end to end, even if there are none."""
     return np.concatenate([np.empty(0, kind), *parts], dtype=kind)
+
+
+def ranges(starts: Indices, lengths: Indices) -> tuple[Indices, Indices]:
+    """The members of all the ranges, end to end: which range each is of, and the member."""
+    owner = np.repeat(np.arange(len(starts)), lengths)
+    return owner, np.arange(len(owner)) + (starts + lengths - np.cumsum(lengths))[owner]

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-import qdldl
 from scipy import sparse
 
-from oefcore.arrays import Flags, Floats, Indices, joined, sum_at, typical
+from oefcore.arrays import Flags, Floats, Indices, joined, ranges, sum_at, typical
 from oefcore.conic.builder import Builder, Term
+from oefcore.conic.gram import compressed, gram_solver
 from oefcore.conic.program import HEAD, TAIL, ZERO, ConeProgram, Solution, Status, head_rows
 from oefcore.graphs import components, grouped
 
@@ -45,10 +45,10 @@ class DualFace:
         active, gradients = _active_rows(program, solution, self.unit)
         self._rows = np.flatnonzero(active)
         self._signed = self._unequal[self._rows]
-        entry_rows = np.repeat(np.arange(len(self._rows)), np.diff(gradients.indptr))
-        lengths = np.sqrt(sum_at(entry_rows, gradients.data**2, len(self._rows)))
+        self._entry_rows = np.repeat(np.arange(len(self._rows)), np.diff(gradients.indptr))
+        lengths = np.sqrt(sum_at(self._entry_rows, gradients.data**2, len(self._rows)))
         self._scale = 1 / np.where(lengths > 0, lengths, 1.0)
-        gradients.data *= self._scale[entry_rows]
+        gradients.data *= self._scale[self._entry_rows]
         self._gradients = gradients
 
         at_lower = solution.x - program.lower < np.maximum(reduced_cost / self.unit, _ON_LIMIT)
@@ -56,6 +56,7 @@ class DualFace:
         self._inside = ~(at_lower | at_upper)
         self._side = np.where(at_lower == at_upper, 0.0, np.where(at_lower, 1.0, -1.0))  # its reduced cost's sign
         self.binds = np.concatenate([active, ~self._inside])
+        self._signs = np.concatenate([self._unequal, self._side])
 
     @property
     def is_spent(self) -> bool:
@@ -64,16 +65,16 @@ class DualFace:
 
     def pushes(self, places: Indices, rate: Floats) -> Flags:
         """Whether each binding place is an inequality, or a bound on the side that the sign of `rate` stands for."""
-        return np.concatenate([self._unequal, self._side])[places] * np.sign(rate) > 0
+        return self._signs[places] * np.sign(rate) > 0
 
     def greatest(self, functionals: sparse.csr_array) -> Floats:
         """Each functional's greatest value, which may be infinite."""
         values = functionals @ self.duals
         if not self._freedoms:
             return values
-        effect = functionals @ self._effects
-        sizes = abs(functionals) @ np.ones(len(self.duals))
-        slopes = sparse.csc_array(effect @ self._bases)
+        owners = np.repeat(np.arange(len(values)), np.diff(functionals.indptr))
+        sizes = sum_at(owners, np.abs(functionals.data), len(values))
+        slopes = (functionals @ self._moves).tocsc()
         first = 0
         for rows, basis in self._freedoms:
             moved, own = _dense_part(slopes, np.arange(first, first + basis.shape[1]))
@@ -85,18 +86,17 @@ class DualFace:
         return values
 
     @cached_property
-    def _effects(self) -> sparse.csr_array:
-        """How every dual moves with that of each binding row."""
-        count = len(self._rows)
-        entries = self._gradients.tocoo()
-        places = np.append(self._rows, self._row_count + entries.col), np.append(np.arange(count), entries.row)
-        return sparse.csr_array((np.append(self._scale, -entries.data), places), shape=(len(self.duals), count))
-
-    @cached_property
-    def _bases(self) -> sparse.csc_array:
+    def _moves(self) -> sparse.csr_array:
+        """How every dual moves along each vector of the freedoms' bases."""
+        gradients = self._gradients
         rows = [own for own, basis in self._freedoms for _ in basis.T]
-        entries = joined([basis.T.ravel() for _, basis in self._freedoms]), joined(rows, int)
-        return sparse.csc_array((*entries, np.cumsum([0, *map(len, rows)])), shape=(len(self._rows), len(rows)))
+        vector = np.repeat(np.arange(len(rows)), [len(own) for own in rows])
+        row = joined(rows, int)
+        weight = joined([basis.T.ravel() for _, basis in self._freedoms])
+        line, entries = _entries_of(gradients, row)
+        places = np.append(self._rows[row], self._row_count + gradients.indices[entries])
+        values = np.append(weight * self._scale[row], -weight[line] * gradients.data[entries])
+        return compressed(places, np.append(vector, vector[line]), values, len(self.duals), len(rows))
 
     @cached_property
     def _freedoms(self) -> list[tuple[Indices, Floats]]:
@@ -104,20 +104,18 @@ class DualFace:
         count = len(self._rows)
         if not count:
             return []
-        inside = self._gradients[:, self._inside]
-        factor = qdldl.Solver(sparse.csc_matrix(inside @ inside.T + _SHIFT * sparse.eye_array(count)))
+        gradients = self._gradients
+        inside = self._inside[gradients.indices]
+        solve = gram_solver(self._entry_rows[inside], gradients.indices[inside], gradients.data[inside], count, _SHIFT)
         random = np.random.default_rng(0)
         probes = np.empty((count, 0))
         while True:
             fresh = random.standard_normal((max(probes.shape[1], 2), count))
             for _ in range(3):  # inverse iteration keeps a dependence whole, and shrinks all else
-                fresh = _SHIFT * np.array([factor.solve(probe) for probe in fresh])
+                fresh = _SHIFT * np.array([solve(probe) for probe in fresh])
             probes = np.hstack([probes, fresh.T])
             support = np.flatnonzero(np.abs(probes).max(axis=1) > _NOISE)
-            touched = self._gradients[support].tocoo()
-            ties = (self._inside | (self._side != 0))[touched.col]
-            labels = components(len(support) + touched.shape[1], touched.row[ties], len(support) + touched.col[ties])
-            groups = [support[members] for members in grouped(labels[: len(support)])]
+            groups = self._tied_groups(support) if len(support) else []
             bases = [_basis(probes[rows]) for rows in groups]
             if probes.shape[1] >= _MOST_PROBES or all(basis.shape[1] < probes.shape[1] for basis in bases):
                 return [
@@ -125,6 +123,14 @@ class DualFace:
                     for rows, basis in zip(groups, bases, strict=True)
                     if basis.shape[1] and len(rows) <= _LARGEST_GROUP
                 ]
+
+    def _tied_groups(self, rows: Indices) -> list[Indices]:
+        """Rows are tied by a variable that they share, unless its reduced cost may take either sign."""
+        line, entries = _entries_of(self._gradients, rows)
+        columns = self._gradients.indices[entries]
+        ties = self._inside[columns] | (self._side[columns] != 0)
+        labels = components(len(rows) + len(self._side), line[ties], len(rows) + columns[ties])
+        return [rows[members] for members in grouped(labels[: len(rows)])]
 
     def _reach(self, rows: Indices, basis: Floats, directions: Floats) -> Floats:
         """How far the group's duals can go in each direction before one of them changes sign."""
@@ -175,25 +181,30 @@ class DualFace:
 def _active_rows(program: ConeProgram, solution: Solution, unit: float) -> tuple[Flags, sparse.csr_array]:
     """Which constraints hold with equality, and their gradients. A cone acts as one row, and is flagged at its head."""
     kinds = program.kinds
-    matrix = program.matrix
-    values = matrix @ solution.x + program.offset
+    entry_rows = np.repeat(np.arange(len(kinds)), np.diff(program.indptr))
+    values = sum_at(entry_rows, program.data * solution.x[program.indices], len(kinds)) + program.offset
     tails = kinds == TAIL
     head = head_rows(kinds)
     length = np.sqrt(sum_at(head[tails], values[tails] ** 2, len(kinds)))
     smooth = (kinds != HEAD) | (length > _ON_LIMIT)  # at a cone's tip the duals stay as they are
     binds = ~tails & smooth & (values - length < np.maximum(solution.duals / unit, _ON_LIMIT))
     active = binds | (kinds == ZERO)
-    members = np.flatnonzero(active[head])
-    weights = np.where(tails, -values / np.maximum(length[head], _ON_LIMIT), 1.0)[members]
-    starts = np.append(np.flatnonzero(~tails[members]), len(members))
-    return active, sparse.csr_array((weights, members, starts), shape=(len(starts) - 1, len(kinds))) @ matrix
+    weights = np.where(tails, -values / np.maximum(length[head], _ON_LIMIT), 1.0)
+    kept = np.flatnonzero((active[head] & (weights != 0))[entry_rows] & (program.data != 0))
+    rows = entry_rows[kept]
+    place = np.cumsum(active) - 1
+    shape = int(np.count_nonzero(active)), len(program.cost)
+    return active, compressed(place[rows], program.indices[kept], program.data[kept] * weights[rows], *shape)
+
+
+def _entries_of(matrix: sparse.csr_array | sparse.csc_array, lines: Indices) -> tuple[Indices, Indices]:
+    """Of some compressed lines: which of them each entry is in, and its place. SciPy's slicing takes far longer."""
+    return ranges(matrix.indptr[lines], matrix.indptr[lines + 1] - matrix.indptr[lines])
 
 
 def _dense_part(matrix: sparse.csr_array | sparse.csc_array, lines: Indices) -> tuple[Indices, Floats]:
-    """Some compressed lines as dense columns, with the places that they touch. SciPy's slicing takes far longer."""
-    lengths = matrix.indptr[lines + 1] - matrix.indptr[lines]
-    line = np.repeat(np.arange(len(lines)), lengths)
-    entries = np.arange(len(line)) + (matrix.indptr[lines] - np.cumsum(lengths) + lengths)[line]
+    """Some compressed lines as dense columns, with the places that they touch."""
+    line, entries = _entries_of(matrix, lines)
     touched, place = np.unique(matrix.indices[entries], return_inverse=True)
     dense = np.zeros((len(touched), len(lines)))
     dense[place, line] = matrix.data[entries]

@@ -67,6 +67,8 @@ def limit_prices(face: DualFace, stakes: Iterable[Stake], money: float = 1.0) ->
     """The limits that bind, and the least that easing each one alone saves."""
     entries: dict[tuple[str, str], list[tuple[Indices, Indices, Floats]]] = {}
     for stake in stakes:
+        if not face.binds[stake.places].any():
+            continue
         rate, dual = np.broadcast_to(stake.rate, len(stake.places)), face.duals[stake.places]
         priced = np.sign(rate) * dual > _PRICED * face.unit
         counts = face.binds[stake.places] & (rate != 0) & np.isfinite(rate)

@@ -1,10 +1,9 @@
 """Flows, loadings and angles at a point of a solved program."""
 
 import numpy as np
-import qdldl
-from scipy import sparse
 
-from oefcore.arrays import Array, Floats
+from oefcore.arrays import Array, Floats, sum_at
+from oefcore.conic.gram import gram_solver
 from oefcore.formulations.grid.columns import PowerColumns
 from oefcore.formulations.grid.data import Grid
 from oefcore.formulations.grid.equations import ALL, Terms, angle_across, end_flows, series_product, voltage_product
@@ -40,12 +39,18 @@ def branch_angles(grid: Grid, v: PowerColumns, x: Floats) -> Floats:
 
 def fitted_angles(grid: Grid, across: Floats) -> Floats:
     """The bus angles that best fit those across the branches: exactly on a radial grid."""
-    count, angles = grid.branch_count, np.zeros(grid.bus_count)
-    if count:
-        entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), np.append(grid.start, grid.end))
-        incidence = sparse.csc_array(entries, shape=(count, grid.bus_count))[:, ~grid.is_reference]
-        weighted = sparse.diags_array(1 / np.where((grid.r == 0) & (grid.x == 0), 1e-6, grid.z)) @ incidence
-        angles[~grid.is_reference] = qdldl.Solver(sparse.csc_matrix(incidence.T @ weighted)).solve(weighted.T @ across)
+    angles = np.zeros(grid.bus_count)
+    free = ~grid.is_reference
+    if grid.branch_count and free.any():
+        root_weight = np.where((grid.r == 0) & (grid.x == 0), 1e-6, grid.z) ** -0.5
+        buses = np.append(grid.start, grid.end)
+        kept = free[buses]
+        rows = (np.cumsum(free) - 1)[buses[kept]]
+        branches = np.tile(np.arange(grid.branch_count), 2)[kept]
+        values = np.append(root_weight, -root_weight)[kept]
+        count = int(np.count_nonzero(free))
+        right = sum_at(rows, values * (root_weight * across)[branches], count)
+        angles[free] = gram_solver(rows, branches, values, count)(right)
     return angles
 
 

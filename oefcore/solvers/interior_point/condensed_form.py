@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oefcore.arrays import Flags, Floats, Indices
+from oefcore.arrays import Flags, Floats, Indices, ranges
 from oefcore.conic.certificate import cost_scale
 from oefcore.conic.program import HEAD, NONNEGATIVE, TAIL, ZERO, ConeProgram
 from oefcore.solvers.interior_point.cone_algebra import Cones, weight_places
@@ -164,14 +164,8 @@ def _entry_pairs(rows: Indices, height: int, first: Indices, second: Indices) ->
     opening = np.flatnonzero(np.diff(rows, prepend=-1))
     starts = np.zeros(height, np.int64)
     starts[rows[opening]] = opening
-    pair, one = _ranges(starts[first], lengths[first])
+    pair, one = ranges(starts[first], lengths[first])
     other_row = second[pair]
     other_start = np.where(first[pair] == other_row, one, starts[other_row])
-    owner, other = _ranges(other_start, starts[other_row] + lengths[other_row] - other_start)
+    owner, other = ranges(other_start, starts[other_row] + lengths[other_row] - other_start)
     return pair[owner], one[owner], other
-
-
-def _ranges(starts: Indices, lengths: Indices) -> tuple[Indices, Indices]:
-    """The members of all the ranges, end to end: which range each is of, and the member."""
-    owner = np.repeat(np.arange(len(starts)), lengths)
-    return owner, np.arange(len(owner)) + (starts + lengths - np.cumsum(lengths))[owner]
