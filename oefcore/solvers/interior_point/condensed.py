@@ -38,6 +38,7 @@ _HUGE = 40_000  # and any program, as Clarabel's factorisation has no dense pane
 _WIDEST_CONE = 8  # all cones are padded to the widest, and each folds into a dense block
 _VOUCHED = 5e-7  # the `inaccuracy` up to which a point is taken
 _RUN_AWAY = 0.05  # the `inaccuracy` of a point whose errors are small only beside an unbounded objective
+_CLEAR_MISS = 1e-6  # a primal residual that rounding does not explain
 _MOST_ITERATIONS = 150
 _BATCH_WORK = 2e7  # between two checkpoints, in entries of the Newton system and operations of its factorisation
 _FIRST_DEPTH = 0.3  # of each slack in its cone, at a least-squares start
@@ -113,7 +114,9 @@ def solve(
         if point is None:
             return Solution(Status.FAILED)
         best, progress = _run(form, settings, point, checkpoint)
-    if progress.state == INFEASIBLE and proves_infeasible(program, form.program_duals(point.y, point.z)):
+    # The Newton system's shifts keep a ray from growing fast, so it may be a proof long before it looks like one.
+    seems_infeasible = progress.state == INFEASIBLE or (homogeneous and progress.least_miss > _CLEAR_MISS)
+    if seems_infeasible and proves_infeasible(program, form.program_duals(point.y, point.z)):
         return Solution(Status.INFEASIBLE, bound=np.inf, iterations=progress.iteration)
     if not progress.least_error < NEARLY * tolerance:
         return Solution(Status.FAILED, iterations=progress.iteration)
