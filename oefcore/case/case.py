@@ -174,8 +174,10 @@ class Case:
 
     def sizes(self) -> str:
         """How many rows each table has, in words."""
+        counts = {name: count for name in TABLES if (count := len(getattr(self, name)))}
         return ", ".join(
-            f"{len(getattr(self, name))} {name.replace('_', ' ')}" for name in TABLES if len(getattr(self, name))
+            f"1 {TABLES[name].element}" if count == 1 else f"{count} {name.replace('_', ' ')}"
+            for name, count in counts.items()
         )
 
     def _repr_html_(self) -> str:
