@@ -114,6 +114,5 @@ def _market_against_joint(report: Report) -> None:
         }
         rows.append({"system": name, "gas load": gas_load, **costs})
         if (name, gas_load) == ("ieee118_gas14", 1.0):
-            labels = "market pricing, the power side's cost", "joint pricing, both systems' cost"
-            plots.plot_comparison(market, joint, report.folder / "e_market_against_joint.png", labels=labels)
+            plots.plot_comparison(market, joint, report.folder / "e_market_against_joint.png")
     _save(report, "e_market_against_joint", rows, "e. Market against joint pricing")

@@ -15,7 +15,7 @@ from oefcore.drawing.series import storage_panels
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.text import user_path
 from oefcore.html_report.page import check_report_path
-from oefcore.results.comparison import compare, totals_section
+from oefcore.results.comparison import caveats_on, compare, totals_section
 from oefcore.results.result import Result, load_result
 from oefcore.studies.scenarios import LOADS, OPTIONS, apply_scenario
 
@@ -49,7 +49,8 @@ def run(arguments: argparse.Namespace) -> int:
     print(result)
     has_answer = result.objective is not None
     if baseline and has_answer:
-        print("", *totals_section(compare(baseline, result).totals, _names(arguments)).lines(), sep="\n  ")
+        changes = totals_section(compare(baseline, result).totals, _names(arguments))
+        print("", *changes.lines(), *caveats_on(baseline, result), sep="\n  ")
     if report:
         result.to_html(report, case, baseline=baseline)
         print(f"\nthe report is in {report}")

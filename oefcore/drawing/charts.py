@@ -9,6 +9,7 @@ from oefcore.arrays import Floats
 from oefcore.drawing.figures import Target, drawing, ignore_noise, label_ids, log_axis, require_answer
 from oefcore.errors import require
 from oefcore.results.columns import WEYMOUTH_TOLERANCE
+from oefcore.results.report import shed
 from oefcore.results.result import Result
 from oefcore.tables.table import Table
 
@@ -25,7 +26,7 @@ class Swept(Protocol):
 
 
 def plot_sweep(sweep: Swept, path: Target = None) -> Any:
-    """The objective and the gas-fired output: as lines against the load levels, or as a dot for each scenario.
+    """The objective, the gas-fired output and any shedding: as lines against the load levels, or as dots by scenario.
 
     Args:
         sweep: What `sweep` or `load_sweep` returned.
@@ -35,8 +36,9 @@ def plot_sweep(sweep: Swept, path: Target = None) -> Any:
     panels = _sweep_panels(sweep)
     only_loads = all(len(point) == 2 for point in sweep.scenarios)
     on_grid = only_loads and len(table) == len(set(table.power_load)) * len(set(table.gas_load))
-    with drawing(5.6 * len(panels) + 1, 4.4, path, "a sweep") as figure:
-        row = figure.subplots(1, len(panels), squeeze=False)[0]
+    shape = (2, 2) if len(panels) == 4 else (1, len(panels))
+    with drawing(5.6 * shape[1] + 1, 4.4 * shape[0], path, "a sweep") as figure:
+        row = figure.subplots(*shape, squeeze=False).ravel()
         for axes, (label, values) in zip(row, panels.items(), strict=True):
             (_draw_load_levels if on_grid else _draw_scenarios)(axes, table, values)
             axes.set_ylabel(label)
@@ -58,6 +60,15 @@ def _sweep_panels(sweep: Swept) -> dict[str, Floats]:
     outcomes = table.columns[table.columns.index("status") :]
     if outputs := [table[name] for name in outcomes if name.startswith("p_")]:
         panels["Mean gas-fired output (MW)" if has_periods else "Gas-fired output (MW)"] = np.sum(outputs, axis=0)
+    # Under market pricing shed gas is not in the objective, so without its panel a severe outage would look harmless.
+    gas_unit = next(iter(sweep)).gas_unit
+    for name, label in (
+        ("buses", f"Unserved power ({'MWh' if has_periods else 'MW'})"),
+        ("gas_nodes", f"Unserved gas ({gas_unit if has_periods else f'{gas_unit}/h'})"),
+    ):
+        amounts = np.array([np.nan if result.objective is None else shed(result, name) for result in sweep])
+        if (amounts > 0).any():
+            panels[label] = amounts
     return panels
 
 

@@ -9,9 +9,11 @@ from oefcore.drawing.figures import Target, drawing, ignore_noise, label_ids, re
 from oefcore.drawing.series import comparison_panels
 from oefcore.drawing.time_charts import plot_panels
 from oefcore.errors import CaseError
+from oefcore.results.comparison import count_other_costs
 from oefcore.results.result import Result
 
 _MOST_BARS = 60
+_WHOSE_COST = {"market": " for the power side", "joint": " for both systems"}
 
 
 def plot_comparison(first: Result, second: Result, path: Target = None, *, labels: Sequence[str] | None = None) -> Any:
@@ -30,8 +32,9 @@ def plot_comparison(first: Result, second: Result, path: Target = None, *, label
     if labels is not None and (isinstance(labels, str) or len(labels) != 2):
         raise CaseError("labels must be two names, one for each result")
     unit = "money" if len(first.periods) else "money/h"
+    whose = _WHOSE_COST if count_other_costs(first, second) else {}
     one, other = (
-        f"{short(name, 50)}: {result.objective:,.0f} {unit}"
+        f"{short(name, 50)}: {result.objective:,.0f} {unit}{whose.get(result.pricing, '')}"
         for name, result in zip(labels or names_of(first, second), (first, second), strict=True)
     )
     if len(first.periods):

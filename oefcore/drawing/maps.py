@@ -14,7 +14,7 @@ from oefcore.drawing.grid_scene import grid_scene
 from oefcore.drawing.scene import SCARCE_COLOUR, Scene, shown_period
 from oefcore.errors import CaseError, require
 from oefcore.results.result import Result
-from oefcore.results.wording import number_range
+from oefcore.results.wording import number, number_range
 
 MOST_GAS_NODES = 3000
 _MOST_LABELLED_NODES = 60
@@ -210,7 +210,12 @@ def _draw_vertices(axes: Any, scene: Scene, points: float, colours: Any, quantit
     scarce = prices > scale.scarce_above
     extend = "both" if ((prices < scale.low) | ((prices > scale.high) & ~scarce)).any() else "neither"
     label = f"{quantity} ({scene.price_unit})"
-    axes.figure.colorbar(dots, ax=axes, label=label, fraction=0.03, shrink=0.7, pad=0.01, extend=extend, panchor=False)
+    bar = axes.figure.colorbar(
+        dots, ax=axes, label=label, fraction=0.03, shrink=0.7, pad=0.01, extend=extend, panchor=False
+    )
+    if scale.is_uniform:
+        price = (scale.low + scale.high) / 2
+        bar.set_ticks([price], labels=[number(round(price, 4))])
     handles = _arc_handles(scene)
     if scarce.any():
         axes.scatter(*scene.places[scarce].T, color=SCARCE_COLOUR, **style)

@@ -50,6 +50,7 @@ class PriceScale(NamedTuple):
     low: float
     high: float
     scarce_above: float  # dearer prices stem from shedding, and have a colour of their own
+    is_uniform: bool = False  # all prices on the scale are the one in its middle
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,9 @@ class Scene:
         scarce_above = _scarcity_threshold(known, self.shedding_price)
         trimmed = _TRIMMED_SHARE if len(known) > _MOST_UNTRIMMED else 0.0
         low, high = np.quantile(known[known <= scarce_above], [trimmed, 1 - trimmed])
-        margin = 0.01 * abs(high) + 0.01 if high - low < 1e-3 * abs(high) + 1e-4 else 0.0
-        return PriceScale(float(low - margin), float(high + margin), scarce_above)
+        is_uniform = bool(high - low < 1e-3 * abs(high) + 1e-4)
+        margin = 0.01 * abs(high) + 0.01 if is_uniform else 0.0
+        return PriceScale(float(low - margin), float(high + margin), scarce_above, is_uniform)
 
     def notes(self, row: int) -> list[str]:
         """Sentences on what is out of service, and on where demand is shed, the most first."""

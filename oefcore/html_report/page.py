@@ -16,7 +16,7 @@ from oefcore.formats.own.figure_marks import has_stamp, stamp
 from oefcore.formats.own.writer import check_writable, staged_file
 from oefcore.formats.text import user_path
 from oefcore.html_report import charts, maps, tables
-from oefcore.results.comparison import compare
+from oefcore.results.comparison import caveats_on, compare
 from oefcore.results.folder import subject_of
 from oefcore.results.report import figures, settings_of, skipped_notes
 from oefcore.results.result import Result
@@ -95,7 +95,7 @@ def _comparison(baseline: Result, result: Result) -> dict[str, Any]:
     names = names_of(baseline, result, ("baseline", "this result"))
     over_time = len(result.periods) and have_same_periods(baseline, result)
     return {
-        "changes": tables.changes_table(totals, names),
+        "changes": tables.changes_table(totals, names)._replace(remark=" ".join(caveats_on(baseline, result))),
         "compared_charts": charts.comparison_charts(baseline, result, names) if over_time else [],
     }
 

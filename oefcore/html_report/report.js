@@ -107,7 +107,7 @@ function dotSize(map) {
 
 function vertexTraces(map, period) {
   const prices = map.prices[period];
-  const [low, high, scarceAbove] = map.scales[period];
+  const [low, high, scarceAbove, isUniform] = map.scales[period];
   const dots = (isChosen, name, style) => {
     const chosen = map.ids.map((_, vertex) => vertex).filter((vertex) => isChosen(prices[vertex]));
     const hovertext = chosen.map((vertex) => {
@@ -120,6 +120,7 @@ function vertexTraces(map, period) {
   };
   const isScarce = (price) => scarceAbove !== null && price > scarceAbove;
   const colorbar = { title: { text: `Price, ${map.priceUnit}`, side: "right" }, thickness: 14, len: 0.7 };
+  if (isUniform) Object.assign(colorbar, { tickvals: [(low + high) / 2], ticktext: [formatted(Number(((low + high) / 2).toFixed(4)))] });
   const ordinary = prices.filter((price) => price !== null && !isScarce(price));
   const lowest = ordinary.reduce((least, price) => Math.min(least, price), Infinity);
   const highest = ordinary.reduce((most, price) => Math.max(most, price), -Infinity);

@@ -1,6 +1,6 @@
 """What changed between two results."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,11 @@ from oefcore.errors import CaseError
 from oefcore.results.columns import COSTS, ELEMENT_TABLES
 from oefcore.results.report import Section
 from oefcore.results.result import Result
-from oefcore.results.wording import counted, total_label
+from oefcore.results.wording import counted, number, total_label
 from oefcore.tables.html import page_html
 from oefcore.tables.ids import parse_ids
 from oefcore.tables.table import Table
+from oefcore.tables.timeline import weighted_hours
 
 _KEYS = ("period", "table", "id", "generator", "limit")
 _FIGURES = (*COSTS, "ac_mismatch_mva", "weymouth_gap")
@@ -29,15 +30,15 @@ class Comparison:
     summary: Table
     totals: Table
 
-    def __init__(self, title: str, tables: dict[str, Table]) -> None:
-        self._title, self._tables = title, tables
+    def __init__(self, title: str, tables: dict[str, Table], caveats: Sequence[str] = ()) -> None:
+        self._title, self._tables, self._caveats = title, tables, caveats
         self.__dict__.update(tables)
 
     def __getattr__(self, name: str) -> Table:
         raise AttributeError(name)
 
     def __repr__(self) -> str:
-        lines = [self._title, *totals_section(self.totals, ("first", "second")).lines()]
+        lines = [self._title, *totals_section(self.totals, ("first", "second")).lines(), *self._caveats]
         counts = {name: len(self._tables[name]) for name in (*ELEMENT_TABLES, "limits")}
         moved = [f"  {name}: {counted(count, 'change')}" for name, count in counts.items() if count]
         if moved:
@@ -46,7 +47,7 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         change = self.summary.row("objective")["change"]
-        return page_html(self._title, [("change in objective, in money", change)], [], self._tables)
+        return page_html(self._title, [("change in objective, in money", change)], self._caveats, self._tables)
 
 
 def totals_section(totals: Table, names: tuple[str, str]) -> Section:
@@ -57,6 +58,22 @@ def totals_section(totals: Table, names: tuple[str, str]) -> Section:
         if round(first, 1) or round(second, 1)
     ]
     return Section("Totals", ("quantity", *names, "change", "unit"), rows, "<>>><")
+
+
+def count_other_costs(first: Result, second: Result) -> bool:
+    """Whether one objective is the power side's cost, and the other that of both systems."""
+    return first.pricing != second.pricing and bool(len(first.buses) and len(first.gas_nodes))
+
+
+def caveats_on(first: Result, second: Result) -> list[str]:
+    """Why a change in the totals is not what it seems."""
+    caveats = []
+    if count_other_costs(first, second):
+        caveats.append("The objectives do not compare: market pricing counts the gas payment, and joint the well cost.")
+    one, other = (number(weighted_hours(result.periods).sum()) for result in (first, second))
+    if one != other:
+        caveats.append(f"The totals do not compare: they are over {one} and {other} hours.")
+    return caveats
 
 
 def compare(first: Result, second: Result, *, tolerance: float = 1e-5) -> Comparison:
@@ -78,7 +95,9 @@ def compare(first: Result, second: Result, *, tolerance: float = 1e-5) -> Compar
         name: _changes(getattr(first, name), getattr(second, name), tolerance) for name in (*ELEMENT_TABLES, "limits")
     }
     title = f"From {first.case} ({first.status}) to {second.case} ({second.status})"
-    return Comparison(title, {"summary": summary, "totals": _totals(first, second), **tables})
+    return Comparison(
+        title, {"summary": summary, "totals": _totals(first, second), **tables}, caveats_on(first, second)
+    )
 
 
 def _totals(first: Result, second: Result) -> Table:

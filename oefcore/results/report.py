@@ -106,13 +106,20 @@ def _note_on(result: Result, cost: str, least: float) -> str:
     return note
 
 
+def shed(result: Result, table: str) -> float:
+    """What the buses or the gas nodes lack over the horizon. It is 0 where that is only the solver's rounding."""
+    source, column = ("generators", "p") if table == "buses" else ("wells", "supply")
+    amount = total_of(getattr(result, table), "unserved", result.periods)
+    return amount if amount > _LEAST_SHED * abs(total_of(getattr(result, source), column, result.periods)) else 0.0
+
+
 def _amounts(result: Result) -> Iterator[Figure]:
     def total(table: str, column: str) -> float:
         return total_of(getattr(result, table), column, result.periods)
 
-    if (power := total("buses", "unserved")) > _LEAST_SHED * abs(total("generators", "p")):
+    if power := shed(result, "buses"):
         yield Figure("unserved power", number(power), _energy_unit(result))
-    if (gas := total("gas_nodes", "unserved")) > _LEAST_SHED * abs(total("wells", "supply")):
+    if gas := shed(result, "gas_nodes"):
         yield Figure("unserved gas", number(gas), _amount_unit(result, after_number(result.gas_unit)))
     if "emissions" in result.generators.columns:
         yield Figure("emissions", number(total("generators", "emissions")), _amount_unit(result, "t"))

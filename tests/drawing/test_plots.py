@@ -170,3 +170,16 @@ def test_a_schedule_has_a_bar_for_each_spell(small):
     assert [label.get_text() for label in axes.get_yticklabels()] == ["peaker"]
     with pytest.raises(oefcore.CaseError, match="no schedule"):
         plots.plot_commitment(oefcore.solve(small.replace(periods={"hours": [1, 1]}), network="dc"))
+
+
+def test_a_sweep_plot_shows_the_gas_that_is_shed():
+    swept = oefcore.sweep(short_chain(), gas_load=[0.5, 1], threads=1)
+    axes = plots.plot_sweep(swept).axes[-1]
+    assert axes.get_ylabel().startswith("Unserved gas")
+    assert axes.lines[0].get_ydata() == approx([0, 300 - 10 * 800**0.5], abs=1e-2)
+
+
+def test_one_price_everywhere_is_the_only_tick_of_its_scale():
+    case = gas_line()
+    bar = plots.plot_network(case, oefcore.solve(case)).axes[-1]
+    assert [label.get_text() for label in bar.get_yticklabels()] == ["2"]

@@ -118,6 +118,14 @@ def test_a_comparison_is_in_plain_words():
     assert not any(line.startswith("gas payment") for line in lines)
 
 
+def test_a_comparison_says_what_does_not_compare(small):
+    market, joint = (oefcore.solve(small, network="dc", pricing=pricing) for pricing in ("market", "joint"))
+    assert "The objectives do not compare" in repr(oefcore.compare(market, joint))
+    assert "do not compare" not in repr(oefcore.compare(market, market))
+    day, week = (oefcore.solve(short_town([1], hours=hours), network="dc") for hours in (24, 168))
+    assert "they are over 24 and 168 hours" in repr(oefcore.compare(day, week))
+
+
 def peaking_town(name="peaker"):
     """The peaker starts for 500, makes 30 MW at 40 in the second and third period, and sets the price then."""
     peaker = {"id": name, "bus": "town", "p_min": 20, "p_max": 50, "cost_linear": 40, "start_cost": 500}
