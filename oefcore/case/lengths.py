@@ -6,6 +6,7 @@ one before it. A step that is longer than those on both sides of it is a hole, w
 
 import re
 from calendar import monthrange
+from collections.abc import Iterable
 from datetime import datetime
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -18,6 +19,15 @@ from oefcore.tables.ids import id_text
 from oefcore.tables.times import Times, looks_like_serial, read_times
 
 _SECOND = 1 / 3600  # in hours
+# Ids that, if all are alike, speak of time without saying how long each period lasts.
+_TIME_LIKE = re.compile(
+    r"""(19|20)\d\d([- ]?[QW]\d\d?|0[1-9]|1[012])?  # years, quarters, weeks and months
+    | [QW]\d\d?[- /](19|20)\d\d | \d\d?[/.](19|20)\d\d
+    | (19|20)\d{6,12} | 1\d{9}(\d{3})*  # dates that cannot be read, and Unix time
+    | (jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun)([a-z]*|\W?\d+)
+    | \d+\ ?(h|h\d\d|hrs?|min|uhr|[ap]m) | PT?(\d+[DTHMS]+)+""",
+    re.IGNORECASE | re.VERBOSE,
+)
 
 
 class Lengths(NamedTuple):
@@ -40,8 +50,10 @@ def lengths_of(stamps: list[Any], starts: Flags) -> Lengths:
         return Lengths(np.ones(len(names)), disordered=tuple((np.flatnonzero(steps <= 0) + 1).tolist()))
     if times.ends:
         hours = _hours_between(times.starts, times.ends)
-    elif _are_months(times):
-        hours = np.where(np.isnan(steps), [24 * monthrange(time.year, time.month)[1] for time in times.starts], steps)
+    elif _are_months(times, [1] * len(names)):
+        hours = np.where(np.isnan(steps), 24 * _days_of_months(times), steps)
+    elif _are_months(times, _days_of_months(times)):  # pandas stamps a month with its last day
+        return Lengths(24.0 * _days_of_months(times))
     elif _are_local_days(times, steps):
         hours = _filled(steps, 24 * np.round(steps / 24))
     else:
@@ -54,16 +66,23 @@ def _hours_between(earlier: list[datetime], later: list[datetime]) -> Floats:
 
 
 def _may_be_times(names: list[str]) -> bool:
-    """Clock times in an unknown form, fractions of who knows what, or a spreadsheet's whole days."""
-    if any(re.search(r"\d:\d\d|^\d+[.,]\d+$", name) for name in names):
+    """Clock times in an unknown form, fractions of who knows what, names of spans, or a spreadsheet's whole days."""
+    if any(re.search(r"\d:\d\d|^\d+[.,]\d+$", name) for name in names) or all(map(_TIME_LIKE.fullmatch, names)):
         return True
     return all(re.fullmatch(r"\d{5}", name) and looks_like_serial(int(name)) for name in names)
 
 
-def _are_months(times: Times) -> bool:
+def _days_of_months(times: Times) -> Floats:
+    return np.array([monthrange(time.year, time.month)[1] for time in times.starts], float)
+
+
+def _are_months(times: Times, days: Iterable[float]) -> bool:
+    """Months in a row, each stamped at midnight on its one of these days."""
     months = [12 * time.year + time.month for time in times.starts]
-    on_the_first = all(time.day == 1 and time.hour == time.minute == 0 for time in times.starts)
-    return len(months) > 1 and on_the_first and all(later == earlier + 1 for earlier, later in pairwise(months))
+    on_the_day = all(
+        (time.day, time.hour, time.minute) == (day, 0, 0) for time, day in zip(times.starts, days, strict=True)
+    )
+    return len(months) > 1 and on_the_day and all(later == earlier + 1 for earlier, later in pairwise(months))
 
 
 def _are_local_days(times: Times, steps: Floats) -> bool:

@@ -18,8 +18,10 @@ from oefcore.tables.times import period_rows
 def with_series(periods: Table, key: str, values: Any, hours: Any) -> tuple[Table, list[str]]:
     """The periods with a column for each element, and warnings. `key` has a place for the element's id."""
 
+    field = key.replace("{}.", "", 1)
+
     def refusal(message: str) -> CaseError:
-        return CaseError(Fault("periods", message, field=key))
+        return CaseError(Fault("periods", message, field=field))
 
     try:
         given = {key.replace("{}", id_text(name), 1): cells for name, cells in values.items()}
@@ -41,7 +43,7 @@ def with_series(periods: Table, key: str, values: Any, hours: Any) -> tuple[Tabl
     for name, index in indexes.items():
         if "id" in columns and not _only_counts(index):
             if id(index) not in rows_by_index:
-                rows_by_index[id(index)] = _rows_of_profile(columns["id"], list(index), key)
+                rows_by_index[id(index)] = _rows_of_profile(columns["id"], list(index), field)
             series[name] = series[name][rows_by_index[id(index)]]
 
     count = len(next(iter({**columns, **series}.values())))

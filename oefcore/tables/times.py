@@ -21,6 +21,8 @@ _SERIALS = (20_000, 80_000)  # the years 1954 to 2119
 _CLOCK = r"\d\d?:\d\d(?::\d\d)?(?:\s*[AaPp][Mm])?"
 _ELAPSED = re.compile(r"(?:(\d{1,5}) days?,? )?(\d{1,5}):([0-5]\d)(?::([0-5]\d))?")
 _MONTH = re.compile(r"\d{4}-\d\d")
+_NAMED_MONTH = re.compile(r"[A-Za-z]{3,9}\.?[- ]\d{4}")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T :_]?(\d\d)(\d\d)?(\d\d)?)?(Z|[+-]\d{4})?")
 _WHOLE_HOURS = re.compile(r"(\d\d?)\s*[-\u2013]\s*(\d\d?)")
 _UP_TO_A_CLOCK = re.compile(rf"(.*{_CLOCK})\s*[-\u2013]\s*({_CLOCK})")
 _INTERVAL = re.compile(r"(.*:\d\d.*?|\S{8,10})(?: [-\u2013] | to |/(?=\d{4}-))(.+)")
@@ -92,7 +94,7 @@ def _intervals(texts: list[str]) -> Times | None:
     if firsts is None or lasts is None:
         return None
     if firsts.dated and lasts.dated:
-        ends = lasts.starts
+        ends = _after_last_days(firsts.starts, lasts.starts)
     elif not lasts.dated:
         ends = [_next_at(start, clock) for start, clock in zip(firsts.starts, lasts.starts, strict=True)]
     else:
@@ -105,6 +107,14 @@ def _intervals(texts: list[str]) -> Times | None:
     if (in_doubt and 2 * meeting < len(texts)) or not _are_alike(firsts.starts[0], ends[0]):
         return None
     return Times(firsts.starts, ends, firsts.dated)
+
+
+def _after_last_days(starts: list[datetime], ends: list[datetime]) -> list[datetime]:
+    """A week such as 2026-01-05/2026-01-11 includes its last day, if the next begins on the day after."""
+    at_midnight = all(end.hour == end.minute == 0 for end in ends)
+    if at_midnight and len(ends) > 1 and all(end + DAY == start for end, start in zip(ends, starts[1:], strict=False)):
+        return [end + DAY for end in ends]
+    return ends
 
 
 def _are_alike(first: datetime, second: datetime) -> bool:
@@ -134,7 +144,7 @@ def _next_at(start: datetime, clock: datetime) -> datetime:
 
 def _points(texts: list[str]) -> Times | None:
     bare, zones = zip(*map(_without_zone, texts), strict=True)
-    stamps, problems = read_stamps([f"{text}-01" if _MONTH.fullmatch(text) else text for text in bare])
+    stamps, problems = read_stamps([_in_full(text) for text in bare])
     if problems:
         return None
     if times := as_times(stamps):
@@ -144,6 +154,18 @@ def _points(texts: list[str]) -> Times | None:
     if len(matches) < len(texts) or len(set(zones)) > 1:
         return None
     return Times(_past_midnights([FIRST_MIDNIGHT + _elapsed(match) for match in matches]), None, False)
+
+
+def _in_full(text: str) -> str:
+    """A month as its first day, and a stamp such as 202601150830 with its separators."""
+    if _MONTH.fullmatch(text):
+        return f"{text}-01"
+    if _NAMED_MONTH.fullmatch(text):
+        return f"1 {text}"
+    if match := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second, _ = match.groups("00")
+        return f"{year}-{month}-{day} {hour}:{minute}:{second}{match[7] or ''}"
+    return text
 
 
 def _elapsed(match: re.Match[str]) -> timedelta:

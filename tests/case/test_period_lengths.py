@@ -64,6 +64,16 @@ WAYS = pytest.mark.parametrize("arrive", [as_a_profile, as_a_frame, as_a_series,
         (["2026-03-29 01:30 Europe/Berlin", "2026-03-29 03:00 Europe/Berlin"], [0.5] * 2),
         (["25/03/2026 13:00 UTC+1", "25/03/2026 12:30 UTC"], [0.5] * 2),
         ([46037.0, 46037.01042, 46037.02083], [0.25] * 3),
+        ([202601152345, 202601160000, 202601160015], [0.25] * 3),
+        ([2026011518, 2026011521, 2026011524], [3] * 3),
+        ([20260131, 20260201], [24] * 2),
+        (["20260329T0130+0100", "20260329T0300+0200"], [0.5] * 2),
+        (["20260115T000000Z", "20260115T003000Z"], [0.5] * 2),
+        (["Dec 2025", "Jan 2026", "February 2026"], [744, 744, 672]),
+        (pd.date_range("2026-01-31", periods=3, freq="ME"), [744, 672, 744]),
+        (pd.period_range("2026-01-05", periods=2, freq="W"), [168] * 2),
+        (["2026-01-05/2026-01-11", "2026-01-11/2026-01-12"], [144, 24]),
+        ([1000, 1001], [1, 1]),
         (["night", "day"], [1, 1]),
         (["1-1", "1-2", "1-3"], [1] * 3),
     ],
@@ -90,6 +100,12 @@ SPRING = pd.date_range("2026-03-29", periods=23, freq="h", tz="Europe/Berlin").t
         (["00:00", "00:30", "01:00", "02:00", "03:00"], [0.5, 0.5, 1, 1, 1], "changes at 01:00"),
         ([0, 0.25, 0.5], [1] * 3, "not read as times"),
         ([46037, 46038], [1] * 2, "not read as times"),
+        ([1768435200, 1768436100], [1] * 2, "not read as times"),
+        ([2030, 2040], [1] * 2, "not read as times"),
+        (["2026Q1", "2026Q2"], [1] * 2, "not read as times"),
+        (["Jan", "Feb"], [1] * 2, "not read as times"),
+        (["0h", "6h"], [1] * 2, "not read as times"),
+        (["PT0M", "PT15M"], [1] * 2, "not read as times"),
     ],
 )
 def test_nothing_is_guessed_in_silence(arrive, index, hours, words, tmp_path):
@@ -138,7 +154,7 @@ def test_a_profile_in_another_zone_matches_by_instant():
     limits = pd.DataFrame({"g": range(20, 45)}, BERLIN.tz_convert("UTC"))[::-1]
     assert list(case.with_profile("generators", "p_max", limits).periods["generators.g.p_max"]) == list(range(20, 45))
     for other in (limits.shift(1, "h"), limits.tz_localize(None)):
-        with pytest.raises(oefcore.CaseError, match="differ in period"):
+        with pytest.raises(oefcore.CaseError, match=r"generators\.p_max: .* differ in period"):
             case.with_profile("generators", "p_max", other)
 
 
