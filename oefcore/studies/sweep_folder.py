@@ -8,6 +8,8 @@ from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from oefcore.case.case import Case
 from oefcore.errors import CaseError, Fault
 from oefcore.formats.own.figure_marks import remove_figures
@@ -21,6 +23,7 @@ from oefcore.studies.scenarios import LOADS, Scenario
 from oefcore.studies.sweep_table import Sweep
 
 _LIMITS_FILE = "time_limits.json"  # beside a point's result, where its limits are not those of sweep.json
+_LINE_PACK_FILE = "sized_pipes.json"  # beside a point's result, if pipes given by their size could hold gas in it
 _MOST_GUESSES = 4096
 
 
@@ -40,12 +43,15 @@ class SweepFolder(StudyFolder):
         super().__init__(folder, "sweep", case, options, ["sweep.csv", "points", "points.json"])
         self._limits = [getattr(options, name) for name in TIME_LIMITS]
         self._first_limits = [float(self.earlier[name]) if name in self.earlier else None for name in TIME_LIMITS]
+        self._has_sized_line_pack = bool(len(case.periods) and np.isnan(case.pipes.line_pack).any())
         if not (folder / "points.json").exists() or _listed_points(folder) is not None:
             self.write("points.json", json.dumps({"points": points}, indent=1) + "\n")
 
     def load(self, point: Scenario) -> Result | None:
         """None also for one that a time limit cut short, if there is more time now."""
         result = _load(self.folder, point)
+        if result and result.line_pack and self._predates_sized_line_pack(point):
+            return None
         if (
             not result
             or result.status in ("optimal", "infeasible")
@@ -60,11 +66,17 @@ class SweepFolder(StudyFolder):
         longer = any(old is not None and (new is None or new > old) for name, old, new in pairs if name not in point)
         return None if longer else result
 
+    def _predates_sized_line_pack(self, point: Scenario) -> bool:
+        """Format 2 was first written by a release in which a pipe given by its size held no gas."""
+        return self._has_sized_line_pack and not (_place(self.folder, point) / _LINE_PACK_FILE).exists()
+
     def save(self, point: Scenario, result: Result) -> None:
         place = _place(self.folder, point)
         if place.exists() and not _load(self.folder, point):  # damaged: keep it, but out of the way
             place.rename(place.with_name(f"{place.name}.damaged-{len(list(place.parent.iterdir()))}"))
         result.save(place)
+        if self._has_sized_line_pack:
+            self.write(f"points/{place.name}/{_LINE_PACK_FILE}", json.dumps({"hold_gas": True}))
         if self._limits != self._first_limits:
             self.write(f"points/{place.name}/{_LIMITS_FILE}", json.dumps(self._limits))
 

@@ -163,3 +163,25 @@ def test_released_windows_that_were_cut_short_go_on(tmp_path):
     folder = folder_of("format_2") / "windows"
     shutil.copytree(folder, tmp_path / "windows", ignore=shutil.ignore_patterns("*.csv", "summary.json", "1-3.json"))
     assert roll(tmp_path / "windows").objective == approx(oefcore.load_result(folder).objective, rel=1e-4)
+
+
+SIZED = folder_of("format_2") / "sized_pipes"  # 10,000 kg in each of two hours, in which gas costs 2 and then 5
+
+
+def test_a_released_result_with_sized_pipes_opens_as_one_without_line_pack():
+    case = oefcore.load_case(SIZED / "case")
+    (point,) = (SIZED / "sweep/points").iterdir()
+    result = oefcore.load_result(point)
+    assert_is_whole(result, point)
+    assert oefcore.load_sweep(SIZED / "sweep").table.objective == approx([10_000 * (2 + 5)])
+    assert set(oefcore.check(case, result).rule) == {"line pack"}
+    assert not oefcore.check(case.changed("pipes", line_pack=0), result)
+
+
+def test_a_released_sweep_with_sized_pipes_is_solved_again_once(tmp_path, monkeypatch):
+    case = oefcore.load_case(SIZED / "case")
+    shutil.copytree(SIZED / "sweep", tmp_path / "sweep")
+    for _ in range(2):
+        resumed = oefcore.sweep(case, gas_load=[1, 1.1], out=tmp_path / "sweep")
+        assert resumed.table.objective == approx([2 * 10_000 * 2, 2 * 11_000 * 2])
+        monkeypatch.setattr(sys.modules["oefcore.studies.sweep"], "solve_with", None)
