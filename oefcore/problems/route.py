@@ -1,8 +1,11 @@
 """Which way a solve goes: how its horizon is divided, and which problem each piece is."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from oefcore.arrays import Floats
 from oefcore.case.case import Case
@@ -36,6 +39,8 @@ def solve_horizon(
     case: Case, system: System, options: Options, solver: Solver, log: SearchLog, burn: Floats | None, out: Path | None
 ) -> Figures:
     """All periods: in rolling windows where the user asks for them. With a `burn`, the markets alone."""
+    if burn is None and len(system.buses) and not system.active["buses"].any():
+        burn = np.zeros(len(system.gas_units))
     if burn is not None:
         return solve_span(system, options, solver, log, burn)
     if broken := explain_schedule(system):
@@ -73,6 +78,8 @@ def solve_whole(system: System, options: Options, solver: Solver, log: SearchLog
     """One problem, however many periods it has."""
     if shortage := memory.foreseen_shortage(system, options):
         return Figures("failed", [shortage], -float("inf"))
+    if len(system.buses) and not system.active["buses"].any():  # a blackout, with no AC equations to meet
+        options = replace(options, network="dc")
     solve = partial(_solve_as_given, options=options, solver=solver, log=log, burn=burn)
     return solve_reduced(system, options, log, burn, solve)
 
@@ -92,7 +99,7 @@ def _until_stopped(problem: Problem, job: Job) -> Outcome:
 
 
 def problem_of(job: Job, burn: Floats | None) -> Problem:
-    if burn is not None or not job.grid.bus_count:
+    if burn is not None or not len(job.system.buses):
         return partial(clear_markets, burn=burn)
     if job.options.pricing == "joint" or not job.net.node_count:
         return solve_joint

@@ -1,9 +1,11 @@
 """What an outage cuts off trips, and is named."""
 
+import numpy as np
 import pytest
 from pytest import approx
 
 import oefcore
+from tests.helpers import gas_line, with_one_bus
 
 JOINT_DC = {"pricing": "joint", "network": "dc"}
 
@@ -66,3 +68,26 @@ def test_every_outage_of_the_example_has_a_cost(small):
     tripped = [name for name, message in zip(table.name, table.message, strict=True) if "Tripped" in message]
     assert set(table.status) == {"optimal"}
     assert tripped == ["branch 1", "branch 4", "branch 7", "pipe 1"]
+
+
+@pytest.mark.parametrize("lit", [[1, 0], [0, 1]])
+@pytest.mark.parametrize(
+    ("options", "lit_cost", "dark_cost"),
+    [
+        ({"network": "dc"}, 30 * 20 + 70 * 30, 0),
+        ({"network": "ac", "window": 1}, 30 * 20 + 70 * 30, 0),
+        ({"network": "dc", "secure": "branches"}, 30 * 20 + 70 * 30, 0),
+        ({"pricing": "joint", "gas": "exact"}, 400 * 2 + 70 * 30, 100 * 2),
+    ],
+)
+def test_a_period_without_any_bus_is_not_charged_as_a_market_alone(lit, options, lit_cost, dark_cost):
+    """The pipe brings 400 at a price of 2, of which 100 are demand, and the rest makes 30 MW."""
+    case = with_one_bus(gas_line(), periods={"buses.1.in_service": lit})
+    result = oefcore.solve(case, **options)
+    assert result.periods.objective == approx(np.where(lit, lit_cost, dark_cost), rel=1e-4, abs=1e-3)
+    assert result.frame("generators", "p").sum(axis=1).tolist() == approx(np.multiply(lit, 100), abs=1e-3)
+
+
+def test_a_case_without_any_bus_in_service_is_its_market():
+    result = oefcore.solve(with_one_bus(gas_line()).changed("buses", in_service=0))
+    assert (result.network, result.objective) == (None, approx(100 * 2))

@@ -77,7 +77,7 @@ def join(parts: Sequence[Figures], names: Array | None = None) -> Figures:
         bound=bound,
         bound_scope=narrowest_scope([part.bound_scope for part in parts]),
         tables={name: _stacked(_with_same_columns(name, parts)) for name in parts[0].tables},
-        costs=_stacked([part.costs for part in parts]),
+        costs=_stacked(_with_same_costs(parts)),
         limits=_stacked_in_time([part.limits for part in parts], starts),
         contingencies=_stacked_in_time([part.contingencies for part in parts], starts),
     )
@@ -96,11 +96,18 @@ def _with_same_columns(name: str, parts: Sequence[Figures]) -> list[dict[str, Ar
     return [{key: table[key] for key in examples} for table in tables]
 
 
+def _with_same_costs(parts: Sequence[Figures]) -> list[dict[str, Array]]:
+    """A span without a bus in service has none of the grid's further costs."""
+    names = dict.fromkeys(name for part in parts for name in part.costs)
+    return [{name: part.costs.get(name, np.zeros_like(part.costs["objective"])) for name in names} for part in parts]
+
+
 def _stacked_in_time(tables: Sequence[dict[str, Array]], starts: Array) -> dict[str, Array]:
     """Tables whose column `period` counts from the start of their own span."""
-    if not tables[0]:
-        return {}
-    return _stacked([{**table, "period": table["period"] + start} for table, start in zip(tables, starts, strict=True)])
+    shifted = [
+        {**table, "period": table["period"] + start} for table, start in zip(tables, starts, strict=True) if table
+    ]
+    return _stacked(shifted) if shifted else {}
 
 
 def _stacked(groups: Sequence[dict[str, Array]]) -> dict[str, Array]:
