@@ -7,9 +7,10 @@ import psutil
 from oefcore.options import Options
 from oefcore.tables.system import System
 
-# The least that a solve has been seen to take for each row of each table, over all its periods.
-_BYTES_WITHOUT_VOLTAGES = 1_000
-_BYTES_WITH_VOLTAGES = 3_000
+# For each row in service, in each period. A joint solve of the bundled days takes 5,700 to 9,300 bytes without voltages
+# and 12,000 to 14,000 with them. Well under half of the least is asked for, so that no case that fits is turned away.
+_BYTES_WITHOUT_VOLTAGES = 2_000
+_BYTES_WITH_VOLTAGES = 4_000
 _HARMLESS = 2e8  # bytes, up to which the system is not even asked
 _GIGABYTE = 1e9
 
@@ -33,7 +34,7 @@ def met_shortage(system: System, options: Options) -> str:
 
 
 def _least_bytes(system: System, options: Options) -> float:
-    rows = sum(len(table) for table in system.tables.values())
+    rows = sum(int(active.sum()) for name, active in system.active.items() if name != "contingencies")
     return rows * (_BYTES_WITHOUT_VOLTAGES if options.network == "dc" else _BYTES_WITH_VOLTAGES)
 
 
