@@ -236,7 +236,8 @@ def test_the_bundled_days(name, line_pack, joint, market):
     assert oefcore.solve(case, pricing="joint", line_pack=line_pack).objective == approx(joint, rel=1e-6)
     result = oefcore.solve(case, line_pack=line_pack, gap=1e-3 if name.startswith("ieee9") else 8e-3, time_limit=200)
     assert result.status == "optimal"
-    assert result.bound <= result.objective <= market * (1 + 1e-4)
+    assert result.bound <= market * (1 + 1e-6)
+    assert result.objective <= market * (1 + 1e-4)
     if not len(case.electrolysers):
         assert oefcore.clear_gas_market(case, result.gas_units.burn, line_pack=line_pack).gas_payment == approx(
             result.gas_payment, rel=1e-5

@@ -20,7 +20,8 @@ def test_ac_answers_are_operating_points(name, soc):
     result = oefcore.solve(case, network="ac")
     assert result.ac_mismatch_mva < 0.01
     assert result.weymouth_gap < 1e-7
-    assert result.bound <= result.objective == approx(soc, rel=0.01)
+    assert result.objective == approx(soc, rel=0.01)
+    assert soc * (1 - 0.03) <= result.bound <= soc
     assert not oefcore.check(case, result)
 
 

@@ -1,8 +1,10 @@
 """The total time limit and Ctrl-C, driven by a count of solves and not by the time they take."""
 
+import re
 import signal
 import threading
 import time
+from itertools import count
 from types import SimpleNamespace
 
 import pytest
@@ -11,10 +13,12 @@ from pytest import approx
 import oefcore
 from oefcore import clock
 from oefcore.search.bilevel import cuts
+from oefcore.search.bilevel.method import BilevelSearch
 from oefcore.search.bilevel.regions import Cut
 from oefcore.solvers.backends import scip
 from oefcore.solvers.choice import Solver
 from oefcore.solvers.interior_point import local
+from tests.helpers import ROOT
 
 OPTIMUM = 99132.97
 
@@ -43,6 +47,57 @@ def test_the_total_limit_gives_a_checked_answer_or_none(medium, ticking, options
         assert (result.bound or 0) <= OPTIMUM * (1 + 1e-6) <= result.objective * (1 + 1e-4)
     elif "network" in options:
         assert result.ac_mismatch_mva < 0.01
+
+
+@pytest.fixture
+def untied(small):
+    return small.replace(periods={"id": range(500), "gas_load": 1.4})
+
+
+@pytest.mark.parametrize("pricing", ["joint", "market"])
+def test_the_total_limit_holds_over_untied_periods(untied, ticking, pricing):
+    result = oefcore.solve(untied, pricing=pricing, total_time_limit=30, threads=1)
+    assert 30 <= result.seconds <= 45
+    assert (result.status, result.objective) == ("failed", None)
+    assert re.search(r"total_time_limit was reached after \d+ of 500 periods", result.message)
+
+
+@pytest.mark.parametrize("window", [None, 24])
+def test_the_total_limit_holds_on_a_tied_horizon(ticking, window):
+    result = oefcore.solve(oefcore.load_case("ieee9_gas7_week"), window=window, total_time_limit=8, threads=1)
+    assert result.seconds <= 8 + 15
+    assert result.status != "optimal"
+    assert "total_time_limit" in result.message
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_ends_untied_periods(untied, monkeypatch, ctrl_c, threads):
+    original, solves, heard = Solver.__call__, count(1), threading.Event()
+
+    def solve(self, *arguments):
+        if (number := next(solves)) == 10:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        while number >= 10 and not self.clock.interrupted:  # only the main thread can hear it
+            heard.wait(0.01)
+        return original(self, *arguments)
+
+    monkeypatch.setattr(Solver, "__call__", solve)
+    result = oefcore.solve(untied, pricing="joint", threads=threads)
+    assert (result.status, "interrupted after" in result.message) == ("failed", True)
+    assert next(solves) < 30
+
+
+def test_the_search_for_exact_flows_does_not_start_the_time_limit_again(ticking, monkeypatch):
+    deadlines, original = [], BilevelSearch.run
+
+    def run(self, *arguments):
+        deadlines.append(self.log.clock.seconds + self.log.clock.seconds_left)
+        return original(self, *arguments)
+
+    monkeypatch.setattr(BilevelSearch, "run", run)
+    oefcore.solve(oefcore.load_case(ROOT / "tests/cases/squeezed_deliverable"), gas="exact", time_limit=1000, threads=1)
+    conic, exact = deadlines
+    assert 1000 < conic == exact
 
 
 @pytest.mark.parametrize("found", [False, True])
