@@ -53,7 +53,7 @@ def test_what_is_cut_off_trips(case, pricing, table, lost, outputs, words):
 def test_a_unit_trips_only_while_it_is_cut_off(case):
     result = oefcore.solve(case.replace(periods={"id": [1, 2], "branches.2.in_service": [1, 0]}), **JOINT_DC)
     assert result.generators.p == approx([60, 30, 10, 60, 0, 40], abs=1e-3)
-    assert "generator 2 in period 2" in result.message
+    assert "all load: generator 2 (period 2)" in result.message
 
 
 def test_too_little_load_trips_nothing(case):
