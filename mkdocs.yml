@@ -19,6 +19,7 @@ nav:
       - studies.md
       - case-format.md
       - importing.md
+      - upgrading.md
       - systems.md
       - reference.md
       - glossary.md
