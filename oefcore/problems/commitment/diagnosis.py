@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from oefcore.arrays import Flags, Floats
+from oefcore.arrays import Flags, Floats, Indices
 from oefcore.clock import StoppedError
 from oefcore.elements.commitment.fleet import Fleet, is_less
 from oefcore.elements.commitment.schedule import breaches, course_of, with_columns, with_relaxed_commitment
@@ -132,13 +132,22 @@ def _held_units(system: System, troubled: Flags) -> Iterator[str]:
 
 def explain_both_ways(job: Job, master: ScheduleMaster, x: Floats) -> str:
     """For a system that is feasible only if some exclusive pair runs at once, as it does at the point x."""
-    offer = master.grid.injections
-    at_once = offer.exclusive[x[master.whole.power.exclusive].min(axis=1) > AT_ONCE, 0]
-    found = []
-    for (table, _), group in offer.groups.items():
-        if len(rows := group.rows[np.isin(group.columns, at_once)]):
-            found.append(f"{job.system.layouts[table].element} {listing(job.system.names(table)[rows])}")
+    at_once = master.grid.injections.exclusive[x[master.whole.power.exclusive].min(axis=1) > AT_ONCE, 0]
     return (
         "power system: there is power that nothing can take, "
-        f"unless {' and '.join(found)} wasted it by running both ways at once, as in charge and discharge"
+        f"unless {_owners(job, at_once)} wasted it by running both ways at once, as in charge and discharge"
     )
+
+
+def explain_no_one_way(job: Job) -> str:
+    """For a system whose very relaxation has no point once each exclusive pair shares its time between its ways."""
+    owners = _owners(job, job.grid.injections.exclusive[:, 0])
+    return f"no dispatch exists in which these run only one way at a time, as in charge or discharge: {owners}"
+
+
+def _owners(job: Job, injections: Indices) -> str:
+    found = []
+    for (table, _), group in job.grid.injections.groups.items():
+        if len(rows := group.rows[np.isin(group.columns, injections)]):
+            found.append(f"{job.system.layouts[table].element} {listing(job.system.names(table)[rows])}")
+    return " and ".join(found)

@@ -10,7 +10,7 @@ from oefcore.elements.commitment.state import has_open_commitment, has_schedule,
 from oefcore.options import Options
 from oefcore.problems import memory
 from oefcore.problems.commitment.choice import MarketScheduleChoice, ScheduleChoice
-from oefcore.problems.commitment.diagnosis import explain_both_ways, explain_no_schedule
+from oefcore.problems.commitment.diagnosis import explain_both_ways, explain_no_one_way, explain_no_schedule
 from oefcore.problems.commitment.masters import bounding_side
 from oefcore.problems.commitment.trials import SolveFixed
 from oefcore.problems.job import Job
@@ -91,6 +91,8 @@ def _settle_ways(job: Job, solve_fixed: SolveFixed, continuous: Figures) -> Figu
         root = choice.master.relax(Box(), seconds=job.options.time_limit)
     except StoppedError:
         return continuous
+    if continuous.verdict and root.bound == np.inf:
+        return Figures("infeasible", [explain_no_one_way(job)], -np.inf)
     if not (root.usable and choice.master.settle_ways(root.x)):
         return continuous
     choice.trials.adopt(job.system, continuous)
