@@ -4,11 +4,13 @@ The lists are of what is known. So whatever a later pandapower adds is named too
 """
 
 import re
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from oefcore.arrays import Flags
+from oefcore.errors import CaseError, Fault
 from oefcore.formats.pandapower.frames import Reading
 
 _LIMITS = "controllable min_p_mw max_p_mw min_q_mvar max_q_mvar"
@@ -46,6 +48,11 @@ _USED = {
     "poly_cost": "element et cp0_eur cp1_eur_per_mw cp2_eur_per_mw2 cq0_eur cq1_eur_per_mvar cq2_eur_per_mvar2",
     "pwl_cost": "element et power_type points",
 }
+# A gap in one of these is no default, but a value that was lost. Unless it is refused later, it counts as nothing.
+_NEVER_EMPTY = re.compile(
+    r"[pq][sz]?(_[abc])?_(mw|mvar)|scaling|step|length_km|c_nf_per_km|pfe_kw|i0_percent"
+    r"|pn_mech_mw|loading_percent|cos_phi|efficiency_percent"
+)
 _IN_EVERY_TABLE = "name in_service type std_type geo zone description"
 _CURVE = "curve_style id_q_capability_characteristic"  # they count only with reactive_capability_curve
 # No effect in pandapower's own OPF: nameplates, set points that it is free to leave, and data for short circuits and
@@ -79,10 +86,14 @@ _OTHER_ENTRIES = re.compile(
 def account_for_attributes(reading: Reading) -> None:
     """Name what will not be read. Tables of such elements are emptied, to keep them from the converter."""
     net = reading.net
+    for name in ("f_hz", "sn_mva"):
+        if not (isinstance(net[name], Real) and 0 < net[name] < np.inf):
+            raise CaseError(Fault(reading.file, f"must be a positive number, not {net[name]!r}", field=name))
     for name in list(net):
         entry = net[name]
         if name in _USED:
             _name_unknown_columns(reading, name)
+            _name_gaps(reading, name)
         elif _OTHER_ENTRIES.fullmatch(name):
             continue
         elif hasattr(entry, "iloc"):
@@ -102,6 +113,13 @@ def _name_unknown_columns(reading: Reading, table: str) -> None:
         concerned = np.any([_is_set(frame[name]) for name in unknown], axis=0)
         verb = "is" if len(unknown) == 1 else "are"
         reading.note(f"{', '.join(map(str, unknown))} {verb} left out", table, frame, concerned)
+
+
+def _name_gaps(reading: Reading, table: str) -> None:
+    frame = reading.net[table]
+    for name in filter(_NEVER_EMPTY.fullmatch, _USED[table].split()):
+        if name in frame:
+            reading.note(f"{name} is missing, so what it sets is left out", table, frame, frame[name].isna().to_numpy())
 
 
 def _is_set(column: Any) -> Flags:

@@ -173,3 +173,20 @@ def test_carriers_and_emissions(pp):
     pp.create_sgens(net, [1, 1], 1, controllable=True, type=["PV", "wye"])
     generators = load_quietly(net).generators
     assert (list(generators.carrier), list(generators.emission)) == (["", "lignite", "PV", ""], [0, 1.1, 0, 0])
+
+
+@pytest.mark.parametrize(("table", "name"), [("load", "q_mvar"), ("line", "c_nf_per_km")])
+def test_a_missing_value_is_named(pp, table, name):
+    net = feeder(pp, load=2.0)
+    assert "is missing" not in said(net)
+    net[table][name] = np.nan
+    assert f"{name} is missing, so what it sets is left out, for {table}: 0" in said(net)
+    assert cost(net) == approx(2 * 50)
+
+
+@pytest.mark.parametrize("frequency", [np.nan, None, "50"])
+def test_a_net_without_a_frequency_is_refused(pp, frequency):
+    net = feeder(pp)
+    net.f_hz = frequency
+    with pytest.raises(oefcore.CaseError, match="f_hz: must be a positive number"):
+        load_quietly(net)
