@@ -198,8 +198,8 @@ def test_the_public_seven_node_system(public_data):
     assert result.periods.objective == approx(hourly[:, 5], rel=1e-4)
 
 
-# No bound may pass these. Joint: operating points that Ipopt found. Market: a separate model's optima on the `soc` grid,
-# which has the loops that the bound's model lacks.
+# No bound may pass these. Joint: operating points that Ipopt found. Market: a separate model's optima on the `soc`
+# grid, which has the loops that the bound's model lacks.
 ATTAINABLE = {
     ("ieee9_gas7", "joint"): 11862.44,
     ("ieee118_gas14", "joint"): 137855.82,
