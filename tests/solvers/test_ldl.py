@@ -14,6 +14,7 @@ def way(request, monkeypatch):
     compile_kernels(monkeypatch, request.param == "compiled", ldl_kernels)
     if request.param == "supernodal":
         monkeypatch.setattr(ldl, "_WORTH_PANELS", -1)
+        monkeypatch.setattr(ldl, "_LONG_COLUMN", -1)
 
 
 def system_of(matrix, pattern=None):

@@ -21,6 +21,7 @@ from oefcore.solvers.interior_point.vectors import Triplets, lanes, max_norm, pl
 _REFINEMENTS = 4
 _MOST_REMEMBERED = 30_000  # entries of a pattern whose analysis is kept for the next program
 _WORTH_PANELS = 5e7  # the sum of the squared column lengths of L, from which it pays even to wait for the compiler
+_LONG_COLUMN = 60  # around the average entry of L; in a long, thin system panels cost more than they save
 
 
 class SymmetricSystem:
@@ -46,11 +47,11 @@ class SymmetricSystem:
     @cached_property
     def compiled_factors(self) -> Factors | None:
         """What a compiled kernel takes in this object's place, if there is such a thing yet."""
-        return None if self.work > _WORTH_PANELS else self._analysis.empty_factors()
+        return None if self._analysis.is_dense else self._analysis.empty_factors()
 
     @cached_property
     def _factors(self) -> "SupernodalFactors | _CompiledFactors | _QdldlFactors":
-        if self.work > _WORTH_PANELS:
+        if self._analysis.is_dense:
             return self._analysis.empty_panels()
         ready = [kernel.is_ready(BLANK, np.empty(0)) for kernel in (ldl_kernels.factorise, ldl_kernels.substitute)]
         if self.compiled_factors and all(ready):
@@ -82,7 +83,8 @@ class _Analysis:
         lower, _, order = first.solver.factors()
         self._symbolic = tuple(part.astype(np.uint32) for part in (order, lower.indptr, lower.indices))
         self.work = float(np.square(np.diff(lower.indptr), dtype=float).sum())
-        self._spare = [] if self.work > _WORTH_PANELS else [first]
+        self.is_dense = self.work > max(_WORTH_PANELS, _LONG_COLUMN * len(lower.indices))
+        self._spare = [] if self.is_dense else [first]
         self._template: Factors | None = None
 
     def take_qdldl(self) -> "_QdldlFactors":

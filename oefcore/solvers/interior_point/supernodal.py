@@ -2,6 +2,7 @@
 
 It is the left-looking supernodal method of Ng and Peyton (1993). Neighbouring columns of L with one pattern form a
 dense panel, so that most of the work is matrix products, which BLAS does many times faster than a sparse loop.
+Most panels are tiny, though, and a view of an array costs more than their arithmetic, so those are indexed by hand.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oefcore.arrays import Floats, Indices
-from oefcore.conic.jit import compilable, helper
+from oefcore.conic.jit import compilable, helper, inner_helper
 
 _WIDEST = 64  # columns of a panel; its own factorisation is not a matrix product
 _WORTH_BLAS = 400  # multiplications
@@ -80,13 +81,14 @@ def _lay_out(starts: Indices, lower_rows: Indices) -> Panels:
     )
 
 
-@helper
-def _panel(panels: Panels, number: int) -> tuple[Floats, Indices]:
-    """Views of a panel's values and of its rows' numbers."""
-    rows = panels.rows[panels.row_starts[number] : panels.row_starts[number + 1]]
-    width = panels.first_columns[number + 1] - panels.first_columns[number]
-    values = panels.values[panels.value_starts[number] : panels.value_starts[number + 1]]
-    return values.reshape((len(rows), width)), rows
+@inner_helper
+def _width(panels: Panels, number: int) -> int:
+    return panels.first_columns[number + 1] - panels.first_columns[number]
+
+
+@inner_helper
+def _height(panels: Panels, number: int) -> int:
+    return panels.row_starts[number + 1] - panels.row_starts[number]
 
 
 @compilable
@@ -99,80 +101,105 @@ def factorise_panels(panels: Panels) -> bool:
     rows_done = np.zeros(count, np.int64)
     position = np.zeros(len(panels.pivots), np.int64)  # of each row in the panel at hand
     for number in range(count):
-        panel, rows = _panel(panels, number)
-        for k in range(len(rows)):
-            position[rows[k]] = k
+        first_row = panels.row_starts[number]
+        for k in range(_height(panels, number)):
+            position[panels.rows[first_row + k]] = k
         while first_waiting[number]:
             earlier = first_waiting[number] - 1
             first_waiting[number] = next_waiting[earlier]
-            rows_done[earlier] = _update(panels, earlier, rows_done[earlier], number, panel, position)
-            _enlist(panels, earlier, rows_done[earlier], first_waiting, next_waiting)
-        if not _factorise_dense(panel, panels.pivots[panels.first_columns[number] : panels.first_columns[number + 1]]):
+            start = rows_done[earlier]
+            end = _first_row_beyond(panels, earlier, start, number)
+            if (_height(panels, earlier) - start) * (end - start) * (_width(panels, earlier) - 1) < _WORTH_BLAS:
+                _update_by_loops(panels, earlier, start, end, number, position)
+            else:
+                _update_by_blas(panels, earlier, start, end, number, position)
+            rows_done[earlier] = end
+            _enlist(panels, earlier, end, first_waiting, next_waiting)
+        if not _factorise_dense(panels, number):
             return False
-        rows_done[number] = panel.shape[1]
+        rows_done[number] = _width(panels, number)
         _enlist(panels, number, rows_done[number], first_waiting, next_waiting)
     return True
 
 
-@helper
+@inner_helper
 def _enlist(panels: Panels, number: int, rows_done: int, first_waiting: Indices, next_waiting: Indices) -> None:
-    place = panels.row_starts[number] + rows_done
-    if place < panels.row_starts[number + 1]:
-        target = panels.owner[panels.rows[place]]
+    if rows_done < _height(panels, number):
+        target = panels.owner[panels.rows[panels.row_starts[number] + rows_done]]
         next_waiting[number] = first_waiting[target]
         first_waiting[target] = number + 1
 
 
-@helper
-def _update(panels: Panels, earlier: int, start: int, number: int, panel: Floats, position: Indices) -> int:
-    """Subtract an earlier panel's L D Lᵀ from this one. Returns its first row beyond this one's columns."""
-    source, rows = _panel(panels, earlier)
-    pivots = panels.pivots[panels.first_columns[earlier] :]
-    first_column = panels.first_columns[number]
+@inner_helper
+def _first_row_beyond(panels: Panels, earlier: int, start: int, number: int) -> int:
+    """The earlier panel's rows from `start` up to it are among this one's columns."""
+    first_row = panels.row_starts[earlier]
     end = start
-    while end < len(rows) and rows[end] < panels.first_columns[number + 1]:
+    while end < _height(panels, earlier) and panels.rows[first_row + end] < panels.first_columns[number + 1]:
         end += 1
-    width = source.shape[1]
-    if width == 1 or (len(rows) - start) * (end - start) * width < _WORTH_BLAS:
-        for i in range(start, len(rows)):
-            row = position[rows[i]]
-            for k in range(width):
-                weight = source[i, k] * pivots[k]
-                for j in range(start, end):
-                    panel[row, np.uint32(rows[j] - first_column)] -= weight * source[j, k]
-        return end
-    weighted = np.empty((width, end - start))
-    for j in range(start, end):
-        for k in range(width):
-            weighted[k, j - start] = source[j, k] * pivots[k]
-    product = np.dot(source[start:], weighted)
-    columns = rows[start:end]
-    for i in range(len(product)):
-        row = position[rows[start + i]]
-        for j in range(len(columns)):
-            panel[row, np.uint32(columns[j] - first_column)] -= product[i, j]
     return end
 
 
+@inner_helper
+def _update_by_loops(panels: Panels, earlier: int, start: int, end: int, number: int, position: Indices) -> None:
+    """Subtract an earlier panel's L D Lᵀ from this one."""
+    values = panels.values
+    rows = panels.rows
+    first_row = panels.row_starts[earlier]
+    height = _height(panels, earlier)
+    width = _width(panels, earlier)
+    own_width = _width(panels, number)
+    source = panels.value_starts[earlier]
+    first_pivot = panels.first_columns[earlier]
+    origin = panels.value_starts[number] - panels.first_columns[number]
+    for i in range(start, height):
+        target = origin + position[np.uint64(rows[np.uint64(first_row + i)])] * own_width
+        for k in range(width):
+            weight = values[np.uint64(source + i * width + k)] * panels.pivots[np.uint64(first_pivot + k)]
+            for j in range(start, min(i + 1, end)):
+                place = target + rows[np.uint64(first_row + j)]
+                values[np.uint64(place)] -= weight * values[np.uint64(source + j * width + k)]
+
+
 @helper
-def _factorise_dense(panel: Floats, pivots: Floats) -> bool:
+def _update_by_blas(panels: Panels, earlier: int, start: int, end: int, number: int, position: Indices) -> None:
+    width = _width(panels, earlier)
+    own_width = _width(panels, number)
+    rows = panels.rows[panels.row_starts[earlier] + start : panels.row_starts[earlier + 1]]
+    flat = panels.values[panels.value_starts[earlier] + start * width : panels.value_starts[earlier + 1]]
+    source = flat.reshape((len(rows), width))
+    weighted = np.empty((width, end - start))
+    for j in range(end - start):
+        for k in range(width):
+            weighted[k, j] = source[j, k] * panels.pivots[panels.first_columns[earlier] + k]
+    product = np.dot(source, weighted)
+    for i in range(len(rows)):
+        target = panels.value_starts[number] + position[rows[i]] * own_width - panels.first_columns[number]
+        for j in range(end - start):
+            panels.values[np.uint64(target + rows[j])] -= product[i, j]
+
+
+@inner_helper
+def _factorise_dense(panels: Panels, number: int) -> bool:
     """Row by row. What lies above the diagonal is overwritten with the transpose of what lies below."""
-    width = len(pivots)
-    for i in range(len(panel)):
-        row = panel[i]
+    values = panels.values
+    first = panels.first_columns[number]
+    top = panels.value_starts[number]
+    width = _width(panels, number)
+    for i in range(_height(panels, number)):
+        row = top + i * width
         for j in range(min(i, width)):
-            value = row[j]
-            row[j] = value / pivots[j]
+            value = values[np.uint64(row + j)]
+            values[np.uint64(row + j)] = value / panels.pivots[np.uint64(first + j)]
+            above = top + j * width
             if i < width:
-                panel[j, i] = row[j]
-            later = row[j + 1 : min(i + 1, width)]
-            multipliers = panel[j, j + 1 :]
-            for k in range(len(later)):
-                later[k] -= value * multipliers[k]
+                values[np.uint64(above + i)] = values[np.uint64(row + j)]
+            for k in range(j + 1, min(i + 1, width)):
+                values[np.uint64(row + k)] -= value * values[np.uint64(above + k)]
         if i < width:
-            if row[i] == 0.0 or not np.isfinite(row[i]):
+            if values[row + i] == 0.0 or not np.isfinite(values[row + i]):
                 return False
-            pivots[i] = row[i]
+            panels.pivots[first + i] = values[row + i]
     return True
 
 
