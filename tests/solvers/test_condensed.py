@@ -10,13 +10,17 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import oefcore
-from oefcore.clock import StoppedError
+from oefcore.case.case import system_of
+from oefcore.clock import Clock, StoppedError
 from oefcore.conic.builder import Builder, summed
 from oefcore.conic.program import Status
+from oefcore.formulations.gas.network import gas_network_of
 from oefcore.solvers.backends import clarabel
 from oefcore.solvers.base import Accuracy, Guess
+from oefcore.solvers.choice import Solver
 from oefcore.solvers.interior_point import condensed, condensed_steps, ldl, ldl_kernels
 from oefcore.solvers.interior_point import cone_algebra as algebra
+from oefcore.subproblems.clearing import Market
 from tests.solvers.helpers import SAME_BITS, compile_kernels
 from tests.solvers.test_back_ends import conic, linear, quadratic
 
@@ -141,8 +145,18 @@ def test_only_what_it_suits_is_attempted(medium):
     assert condensed.attempt(program, Accuracy.BOUND, lambda: None).bound == approx(
         clarabel.solve(program).objective, rel=1e-6
     )
-    assert condensed.attempt(program, Accuracy.PRICES, lambda: None) is None
     assert condensed.attempt(conic()[0], Accuracy.BOUND, lambda: None) is None
+
+
+def test_a_days_market_gets_clarabels_prices():
+    (net,) = gas_network_of(system_of(oefcore.load_case("ieee118_gas14_day"))).markets()
+    market = Market(net, Solver("clarabel", Clock()))
+    program = market.program_at(0.2 * net.units.upper, limited=True)
+    own = condensed.attempt(program, Accuracy.PRICES, lambda: None)
+    reference = clarabel.solve(program, Accuracy.PRICES)
+    priced = market.columns.balance[net.units.node]
+    assert own.objective == approx(reference.objective, rel=1e-9)
+    assert own.duals[priced] == approx(reference.duals[priced], abs=1e-5)
 
 
 def test_compiled_and_plain_steps_give_the_same_bits(medium, monkeypatch):

@@ -32,11 +32,11 @@ from oefcore.solvers.interior_point.vectors import times, transposed_times
 
 logger = logging.getLogger(__name__)
 
-_LARGE = 15_000  # nonzeros, from which the method takes a grid
-_MEDIUM = 1_500  # and a search node; below, Clarabel's set-up is quicker than ours
-_HUGE = 40_000  # and any program, as Clarabel's factorisation has no dense panels
+_SMALL = 1_500  # nonzeros, below which Clarabel's set-up is quicker than ours
+_HUGE = 40_000  # from which the method takes any program, as Clarabel's factorisation has no dense panels
 _WIDEST_CONE = 8  # all cones are padded to the widest, and each folds into a dense block
 _VOUCHED = 5e-7  # the `inaccuracy` up to which a point is taken
+_VOUCHED_PRICES = 1e-10
 _RUN_AWAY = 0.05  # the `inaccuracy` of a point whose errors are small only beside an unbounded objective
 _CLEAR_MISS = 1e-6  # a primal residual that rounding does not explain
 _MOST_ITERATIONS = 150
@@ -59,7 +59,8 @@ def attempt(
         solution = solve(program, accuracy.value, checkpoint, start, homogeneous)
         if solution.status is Status.INFEASIBLE:
             return solution
-        if inaccuracy(solution, cost_scale(program.cost, program.quadratic)) < max(_VOUCHED, 10 * accuracy.value):
+        vouched = _VOUCHED_PRICES if accuracy is Accuracy.PRICES else max(_VOUCHED, 10 * accuracy.value)
+        if inaccuracy(solution, cost_scale(program.cost, program.quadratic)) < vouched:
             return solution
     return None
 
@@ -67,14 +68,14 @@ def attempt(
 def _ways(program: ConeProgram, accuracy: Accuracy, near: Guess | None) -> Iterator[tuple[Guess | None, bool]]:
     """The starts to try in turn, and whether each is in the homogeneous embedding."""
     size = len(program.data)
-    if accuracy is Accuracy.PRICES or size < _MEDIUM or _widest_cone(program) > _WIDEST_CONE:
+    if size < _SMALL or _widest_cone(program) > _WIDEST_CONE:
         return
-    is_for_search = accuracy in (Accuracy.BOUND, Accuracy.PUSH)
+    may_lack_an_interior = accuracy in (Accuracy.BOUND, Accuracy.PUSH, Accuracy.PRICES)
     if pays_for(program) and near:
         yield near, False
-    if pays_for(program) and not is_for_search:
+    if pays_for(program) and not may_lack_an_interior:
         yield None, False
-    if is_for_search or size > _HUGE:
+    if may_lack_an_interior or size > _HUGE:
         yield None, True
 
 
@@ -83,8 +84,8 @@ def _widest_cone(program: ConeProgram) -> int:
 
 
 def pays_for(program: ConeProgram) -> bool:
-    """Whether it is like a large AC grid's. In a DC grid there is little to fold."""
-    return len(program.data) > _LARGE and bool((program.kinds == ZERO).mean() < 0.5)
+    """Whether it is mostly cones and limits, like an AC grid's. In a DC grid there is little to fold."""
+    return len(program.data) >= _SMALL and bool((program.kinds == ZERO).mean() < 0.5)
 
 
 def solve(
