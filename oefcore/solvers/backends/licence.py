@@ -7,7 +7,7 @@ from math import inf
 from oefcore.clock import Clock
 
 PATIENCE_SECONDS = 1.0  # a licence server that works answers in milliseconds; MOSEK would wait twenty seconds
-SILENT = "its licence server does not answer"
+SILENT = "its licence check does not answer in time"
 
 _lock = threading.Lock()
 _probes: list[tuple[threading.Thread, float, list[str]]] = []
