@@ -36,6 +36,7 @@ class Conditions(NamedTuple):
     value: Indices  # Σ parameter·(the cost's derivative by it)
     squares: Products  # of the variables with a quadratic cost
     pairs: Pairs  # those of cones are left to strong duality
+    dual_rows: Indices  # of the builder: those that the dual problem would have
 
 
 def add_conditions(builder: Builder, program: ConeProgram, parameters: Indices) -> Conditions:
@@ -45,7 +46,9 @@ def add_conditions(builder: Builder, program: ConeProgram, parameters: Indices) 
     matrix = program.matrix.tocoo()
     x = builder.variables("primal", count, program.lower, program.upper)
     duals = builder.variables("duals", len(kinds), np.where((kinds == NONNEGATIVE) | (kinds == HEAD), 0.0, -np.inf))
-    slack = _rows_and_dual_cones(builder, program, x, duals)
+    slack = _primal_rows(builder, program, x)
+    first_dual_row = builder.row_count
+    _dual_cones(builder, program, duals)
     own = np.setdiff1d(np.arange(count), parameters)
     low, high = (own[np.isfinite(limit[own])] for limit in (program.lower, program.upper))
     at_lower = builder.variables("at lower", len(low), 0.0)
@@ -63,6 +66,7 @@ def add_conditions(builder: Builder, program: ConeProgram, parameters: Indices) 
     square = builder.variables("squares", len(curved), 0.0)
     value = builder.variables("value", 1)
     builder.squares_below("squares", x[curved], square)
+    dual_rows = np.arange(first_dual_row, builder.row_count)
     gap = [
         summed(x, program.cost),
         summed(square, program.quadratic[curved]),
@@ -77,11 +81,17 @@ def add_conditions(builder: Builder, program: ConeProgram, parameters: Indices) 
         np.concatenate([np.zeros(len(slack)), program.lower[low], program.upper[high]]),
         np.concatenate([duals[kinds == NONNEGATIVE], at_lower, at_upper]),
     )
-    return Conditions(x, duals, value, Products(square, x[curved], x[curved]), pairs)
+    return Conditions(x, duals, value, Products(square, x[curved], x[curved]), pairs, dual_rows)
 
 
-def _rows_and_dual_cones(builder: Builder, program: ConeProgram, x: Indices, duals: Indices) -> Indices:
-    """Add the program's own rows, and the cones in which their duals lie. Returns the inequalities' slacks."""
+def _dual_cones(builder: Builder, program: ConeProgram, duals: Indices) -> None:
+    for block, rows in program.placed_blocks():
+        if block.kind == HEAD:
+            builder.cones(f"{block.name} dual", block.count, *(([(duals[part], 1.0)], 0.0) for part in rows.T))
+
+
+def _primal_rows(builder: Builder, program: ConeProgram, x: Indices) -> Indices:
+    """Add the program's own rows. Returns the inequalities' slacks."""
     matrix = program.matrix
     slacks = []
     for block, rows in program.placed_blocks():
@@ -90,7 +100,6 @@ def _rows_and_dual_cones(builder: Builder, program: ConeProgram, x: Indices, dua
             parts.append(([matrix_term(matrix[part], x)], program.offset[part]))
         if block.kind == HEAD:
             builder.cones(block.name, block.count, *parts)
-            builder.cones(f"{block.name} dual", block.count, *(([(duals[part], 1.0)], 0.0) for part in rows.T))
             continue
         if block.kind != ZERO:
             slacks.append(builder.variables(f"{block.name} slack", block.count, 0.0))

@@ -1,11 +1,12 @@
 """A program that falls apart, solved part by part."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from oefcore.arrays import Indices
-from oefcore.conic.certificate import certify
+from oefcore.conic.certificate import box_minima, certify
 from oefcore.conic.program import ConeProgram, Solution, Status
 from oefcore.graphs import grouped
 
@@ -17,6 +18,19 @@ def part_of(program: ConeProgram, columns: Indices, rows: Indices) -> ConeProgra
     limits = program.lower[columns], program.upper[columns], program.integer[columns]
     entries = own.indptr.astype(np.int32), own.indices.astype(np.int32), own.data
     return ConeProgram(*costs, *limits, *entries, program.offset[rows], program.kinds[rows], ())
+
+
+def priced_part(program: ConeProgram, rows: Indices, solution: Solution) -> tuple[ConeProgram, Indices]:
+    """A relaxation with only these rows, and its columns. The other rows enter its cost at the solution's duals."""
+    matrix = program.matrix
+    duals = solution.duals.copy()
+    duals[rows] = 0.0
+    cost = program.cost - matrix.T @ duals
+    columns = np.unique(matrix[rows].indices)
+    least = box_minima(cost, program.quadratic, program.lower, program.upper, solution.x)
+    least[columns] = 0.0
+    constant = program.constant - duals @ program.offset + least.sum()
+    return replace(part_of(program.with_cost(cost), columns, rows), constant=float(constant)), columns
 
 
 def solve_apart(

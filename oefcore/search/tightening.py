@@ -93,13 +93,13 @@ class Tightener:
             batch = sides[: settings.BATCH]
             sides = sides[settings.BATCH :]
             solves += len(batch)
-            solutions = self.solver.clock.map(partial(self._solve, capped, start), batch)
+            solutions = self.solver.clock.map(partial(push, self.solver, capped, start), batch)
             for side, solution in zip(batch, solutions, strict=True):
                 if solution.status is Status.INFEASIBLE:
                     return Tightened(None, solves)
                 self._note(side, gained=solution.usable and _has_room(side, lower, upper, solution.x[start:]))
                 if solution.usable:
-                    _move(side, lower, upper, solution.bound)
+                    move(side, lower, upper, solution.bound)
                     sides = [other for other in sides if _has_room(other, lower, upper, solution.x[start:])]
             if renew and sides and any(self._misses[side] == 0 for side in batch):
                 if not (renewed := renew(lower, upper)):
@@ -116,11 +116,6 @@ class Tightener:
         self._rests.subtract(wanted)
         return due
 
-    def _solve(self, capped: ConeProgram, start: int, side: Side) -> Solution:
-        cost = np.zeros(len(capped.cost))
-        cost[start + side.column] = side.sign
-        return self.solver(capped.with_cost(cost), Accuracy.PUSH)
-
     def _note(self, side: Side, gained: bool) -> None:
         self._misses[side] = 0 if gained else self._misses[side] + 1
         self._rests[side] = min(2 ** self._misses[side] - 1, settings.LONGEST_REST)
@@ -133,7 +128,15 @@ def _has_room(side: Side, lower: Floats, upper: Floats, point: Floats) -> bool:
     return room > settings.ROOM * min(upper[j] - lower[j], 1.0)
 
 
-def _move(side: Side, lower: Floats, upper: Floats, least: float) -> None:
+def push(solver: Solver, capped: ConeProgram, start: int, side: Side) -> Solution:
+    """Drive a variable as far to one side as it goes. `capped` holds the box's columns from `start` on."""
+    cost = np.zeros(len(capped.cost))
+    cost[start + side.column] = side.sign
+    return solver(capped.with_cost(cost), Accuracy.PUSH)
+
+
+def move(side: Side, lower: Floats, upper: Floats, least: float) -> None:
+    """Move one end of a range to the bound that its push has proven."""
     j = side.column
     limit = lower if side.sign > 0 else upper
     limit[j] = np.clip(side.sign * (least - settings.TIGHTENING_MARGIN), lower[j], upper[j])

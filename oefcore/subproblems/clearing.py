@@ -85,6 +85,10 @@ class Market:
         self.program = builder.finish()
         self._cleared: dict[bytes, Clearing] = {}
 
+    @property
+    def has_open_returns(self) -> bool:
+        return len(self.net.links.row) - len(self.barred) > len(self.real.net.links.row)
+
     def add_for_operator(self, builder: Builder, weight: float) -> GasColumns:
         """The flows that the operator may count on, with the market's cost times `weight`."""
         v = add_gas(builder, self.net, weight)

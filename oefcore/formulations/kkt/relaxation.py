@@ -36,6 +36,7 @@ class Relaxation(ABC):
     payment: Indices  # their sum
     products: Products
     pairs: Pairs
+    dual_rows: Indices = _NONE  # those of the dual problem, where they stand apart from the rest
     turning: Indices = _NONE  # the pairs whose dual holds a two-way pipe idle
     _pressures: tuple[Any, Any] = (_NONE, _NONE, _NOTHING, _NOTHING, _NONE, _NONE), (_NOTHING, _NOTHING, _NONE, _NONE)
 
@@ -78,6 +79,7 @@ class DerivedRelaxation(Relaxation):
         self.net, self.gas = net, add_gas(own, net, 1.0)
         conditions = add_conditions(builder, own.finish(), self.gas.burn)
         self.price, self.payment, self.pairs = conditions.duals[self.gas.balance], conditions.value, conditions.pairs
+        self.dual_rows = conditions.dual_rows
         self.bill = builder.variables("bill", len(units.row))
         builder.bound(self.price[units.node], net.price_floor, net.price_cap)
         builder.zero("payment", 1, [summed(self.bill, 1.0), (self.payment, -1.0)])

@@ -105,7 +105,9 @@ class BilevelSearch:
         if self.options.method == "misocp" and not self.goal.exact:
             return PaperSearch(self.fixing, markets, self.goal, self.options.resolution)
         if len(self.fixing.grid.buses.system.hours) > 1:
-            return SearchOverTime(self.fixing, markets, self.goal)
+            is_scouting = any(market.has_open_returns for market in markets)
+            earlier = [tree.crossed_at for tree in self._trees.values() if isinstance(tree, SearchOverTime)]
+            return SearchOverTime(self.fixing, markets, self.goal, inf if is_scouting else min(earlier, default=inf))
         return CutAndBranch(self.fixing, markets, self.goal)
 
     def _record(self, bound: float) -> None:

@@ -12,21 +12,23 @@ from oefcore.conic.program import Solution
 from oefcore.formulations.coupling import burn_rows
 from oefcore.formulations.gas.equations import GasColumns
 from oefcore.search import settings
-from oefcore.search.bilevel.answer import Answer
 from oefcore.search.bilevel.cut_and_branch import CutAndBranch
 from oefcore.search.bilevel.master_search import Goal
 from oefcore.search.bilevel.period_bound import PeriodBound
 from oefcore.search.bilevel.price_fixing import Candidate, PriceFixing
+from oefcore.search.bilevel.price_ranges import PriceRanges
 from oefcore.search.tree import Progress, unwatched
 from oefcore.solvers.base import Accuracy
 from oefcore.subproblems.clearing import Market
 
 
 class SearchOverTime(CutAndBranch):
-    def __init__(self, fixing: PriceFixing, markets: Sequence[Market], goal: Goal) -> None:
+    """`crossed_at` is the best objective after price steps were last crossed, here or by an earlier search."""
+
+    def __init__(self, fixing: PriceFixing, markets: Sequence[Market], goal: Goal, crossed_at: float = inf) -> None:
         super().__init__(fixing, markets, goal)
+        self.crossed_at = crossed_at
         self._is_by_period = not goal.exact and all(market.net.is_steady for market in markets)
-        self._crossed_to: Answer | None = None  # the best answer after price steps were last crossed
         self._periods: PeriodBound | None = None
         self._gaps: list[float] = []  # after each round of the bound by period
 
@@ -39,9 +41,10 @@ class SearchOverTime(CutAndBranch):
             on_progress()
         if self._is_by_period and not self.solves and may_go_on():
             self._is_by_period = self._solve_root(on_progress).usable
-        if not self.goal.exact and self.incumbent.answer is not self._crossed_to and may_go_on():
+        has_new_answer = self.best < self.crossed_at - self.tolerance
+        if has_new_answer and not self.goal.exact and may_go_on():
             self._cross_price_steps(on_progress)
-            self._crossed_to = self.incumbent.answer
+            self.crossed_at = self.best
         if self._is_by_period and not self._periods and may_go_on() and (root := self._solve_root(on_progress)).usable:
             self._periods = PeriodBound(self.fixing, self.whole_regions, self._period_of_each_market(), root.duals)
         while self._periods and may_go_on() and not _has_stalled(self._gaps):
@@ -51,6 +54,8 @@ class SearchOverTime(CutAndBranch):
         self.note_progress()
         # A few nodes of a market tied in time are dear, and in vain.
         worth_branching = self._is_by_period or most_solves == inf
+        if worth_branching and not (self._is_by_period or self.goal.exact) and may_go_on():
+            self._narrow_prices_unless_branching_pays(on_progress)
         if (may_go_on() and worth_branching) or self.bound == -inf:
             super().run(most_solves, on_progress)
 
@@ -117,6 +122,24 @@ class SearchOverTime(CutAndBranch):
             self.descend(Candidate(inf, responses))
         self._check_if_promising(on_progress)
         return True
+
+    def _narrow_prices_unless_branching_pays(self, on_progress: Progress) -> None:
+        gap = self.best - self.bound
+        if sum(len(item.template.data) for item in self.relaxations) < settings.LARGEST_TRIAL:
+            super().run(self.solves + settings.TRIAL_SOLVES, on_progress)
+        if self.best == inf or self.best - self.bound < (1 - settings.TRIAL_GAIN) * gap:
+            return
+        ranges = PriceRanges(self.master, self.whole_regions, self.solver)
+        for share in settings.TARGET_SHARES:
+            while self.is_open and not (self.clock.spent or ranges.is_too_slow):
+                target = min(self.bound + share * (self.best - self.bound), self.cutoff)
+                for bound in ranges.bounds_towards(target):
+                    self.raise_floor(bound)
+                    self.note_progress()
+                    on_progress()
+                if self.bound < target:
+                    break
+        self.solves += ranges.solves
 
     def _check_if_promising(self, on_progress: Progress) -> None:
         if self.promises(settings.WORTH_CHECKING * self.tolerance) and not self.clock.spent:
