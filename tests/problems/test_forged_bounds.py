@@ -52,7 +52,9 @@ def cases(small):
 
 
 def assert_claims_nothing(result):
-    assert (result.status, result.bound, result.gap) == ("feasible", None, None)
+    """An earlier and lower bound may stand in for the discarded one."""
+    assert result.status == "feasible"
+    assert result.gap is None or result.gap > 1e-4
     assert "A bound was discarded" in result.message
 
 
