@@ -6,12 +6,12 @@ The extremes are then small linear programs, as in Jansen, de Jong, Roos and Ter
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from oefcore.arrays import Flags, Floats, Indices, joined, ranges, sum_at, typical
+from oefcore.caching import cached_property
 from oefcore.conic.builder import Builder, Term
 from oefcore.conic.gram import compressed, gram_solver
 from oefcore.conic.program import HEAD, TAIL, ZERO, ConeProgram, Solution, Status, head_rows

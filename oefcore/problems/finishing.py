@@ -1,6 +1,7 @@
 """The steps that every problem ends with: prices, limit prices and the gas flow to report."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from oefcore.subproblems.prices import bus_prices, face_of, limit_prices
 from oefcore.subproblems.recovery.compression import lift_ratios
 from oefcore.subproblems.recovery.gas import Delivery, recover_gas
 
+_WORTH_THREADS = 200  # buses and gas nodes, over all periods
 _NEAR = 1e-6  # in scaled prices
 # Prices come from a slightly smaller burn, so one that has risen to the cap along a curve reads a little below it.
 _NEAR_ON_A_CURVE = 1e-3
@@ -38,8 +40,14 @@ def priced_grid(job: Job, dispatch: Dispatch, gas: GasNetwork | None = None) -> 
 def priced_market(job: Job, clearing: Clearing, delivery: Delivery | None = None) -> MarketOutcome:
     """Without a `delivery`, with an exact flow if one is easily found."""
     net = clearing.market.net
-    delivery = tidied(job, delivery or recover_gas(net, clearing.flow, job.solver))
-    return MarketOutcome(net, clearing.node_prices, clearing.flow, delivery, clearing.limits(job.system))
+    flow = clearing.flow
+    delivered, prices, limits = all_of(
+        job,
+        lambda: tidied(job, delivery or recover_gas(net, flow, job.solver)),
+        lambda: clearing.node_prices,
+        lambda: clearing.limits(job.system),
+    )
+    return MarketOutcome(net, prices, flow, delivered, limits)
 
 
 def tidied(job: Job, delivery: Delivery) -> Delivery:
@@ -52,8 +60,15 @@ def side_by_side(
 ) -> tuple[GridOutcome, list[MarketOutcome]]:
     """Finish the grid and each market in threads. A market that fails is left out."""
     with job.clock.phase("recover"):
-        power, *finished = job.clock.together(grid, *markets)
+        power, *finished = all_of(job, grid, *markets)
     return power, [market for market in finished if market]
+
+
+def all_of(job: Job, *tasks: Callable[[], Any]) -> list[Any]:
+    """In threads, unless the system is so small that they would only wait for the interpreter lock."""
+    if job.grid.bus_count + job.net.node_count < _WORTH_THREADS:
+        return [task() for task in tasks]
+    return job.clock.together(*tasks)
 
 
 def price_limits_met(job: Job, clearings: Sequence[Clearing], verb: str) -> list[str]:

@@ -6,13 +6,14 @@ from functools import partial
 
 import numpy as np
 
+from oefcore.arrays import Floats
 from oefcore.clock import StoppedError
 from oefcore.formulations.gas.equations import GasFlow
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.problems.ac_least_cost import ac_least_cost
 from oefcore.problems.diagnosis.system import cut_off_load
 from oefcore.problems.failures import UNCLEARED, no_dispatch
-from oefcore.problems.finishing import priced_grid, side_by_side, tidied
+from oefcore.problems.finishing import all_of, priced_grid, side_by_side, tidied
 from oefcore.problems.job import Job
 from oefcore.problems.least_cost import FlowSearch, least_cost
 from oefcore.results.outcome import MarketOutcome, Outcome
@@ -65,10 +66,13 @@ def _priced_by_clearings(job: Job, net: GasNetwork, dispatch: Dispatch) -> Outco
 
 def _cleared(job: Job, net: GasNetwork, flow: GasFlow) -> MarketOutcome | None:
     burn = np.clip(flow.burn, net.units.lower, net.units.upper)
-    clearing = market_choice(Clearing(Market(net, job.solver), burn, limited=False))
-    if not clearing.pricing.usable:
-        return None
-    return MarketOutcome(net, clearing.node_prices, flow, tidied(job, recover_gas(net, flow, job.solver)), [])
+
+    def node_prices() -> Floats | None:
+        clearing = market_choice(Clearing(Market(net, job.solver), burn, limited=False))
+        return clearing.node_prices if clearing.pricing.usable else None
+
+    delivery, prices = all_of(job, lambda: tidied(job, recover_gas(net, flow, job.solver)), node_prices)
+    return None if prices is None else MarketOutcome(net, prices, flow, delivery, [])
 
 
 def _priced_by_multipliers(job: Job, net: GasNetwork, dispatch: Dispatch) -> Outcome:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from oefcore.arrays import Flags, Floats, Indices
+from oefcore.caching import cached_property
 from oefcore.clock import StoppedError
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import HEAD, NONNEGATIVE, ConeProgram, Solution, Status

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from oefcore.arrays import Floats, Indices
+from oefcore.caching import cached_property
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import NONNEGATIVE, ZERO, ConeProgram, stack
 from oefcore.formulations.gas.flow_hull import FlowBox, FlowHull

@@ -1,12 +1,12 @@
 """A gas network after an outage, and the burns that it can still carry."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from oefcore.arrays import Floats, Indices
+from oefcore.caching import cached_property
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import ConeProgram, Solution, Status
 from oefcore.elements import LINK_TABLES

@@ -4,7 +4,7 @@ They are factorised as L D Lᵀ without pivoting, which is safe for a quasi-defi
 """
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import qdldl
 from scipy import sparse
 
 from oefcore.arrays import Floats, Indices
+from oefcore.caching import cached_property
 from oefcore.conic.jit import compiled_as, helper
 from oefcore.solvers.interior_point import ldl_kernels
 from oefcore.solvers.interior_point.ldl_kernels import BLANK, Factors
