@@ -148,13 +148,13 @@ class Readings:
         return flags[self.periods]
 
     def loss_binds(self, table: str) -> Flags:
-        """Whether the element is lost in an outage that binds or overloads."""
+        """Whether the element is lost in an outage that has a price. One that overloads less than another has none."""
         rows = self.result.contingencies
         outages = outages_of(self.system, self.result.secure)
         flags = np.zeros((len(self.system.hours), self.system.count(table)), bool)
         if len(rows):
             outage = positions(outages.ids, rows.id)
-            kept = (rows.status != "skipped") & (outage >= 0)
+            kept = (rows.price > 0) & (outage >= 0)
             period = positions(self.result.periods["period"], rows["period"][kept]) if "period" in rows.columns else 0
             binds = np.zeros((len(flags), len(outages)), bool)
             binds[period, outage[kept]] = True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -18,15 +19,15 @@ if TYPE_CHECKING:
 class BindingOutage(NamedTuple):
     id: str
     limited_by: str  # the element, in the period in which the outage costs most
-    periods: int  # in which it binds or overloads
+    periods: int  # in which it has a price
     price: float  # its mean over the horizon
     overload: float  # its largest
 
 
 def dearest_outages(result: Result, most: int) -> tuple[list[BindingOutage], int]:
-    """The first few, and how many bind or overload in all."""
+    """The first few, and how many have a price in all. One that overloads less than another has none."""
     table = result.contingencies
-    rows = np.flatnonzero(table.status.astype(str) != "skipped")
+    rows = np.flatnonzero(table.price > 0)
     hours = weighted_hours(result.periods)
     period = positions(result.periods.period, table.period) if "period" in table.columns else np.zeros(len(table), int)
     worth = table.price * hours[period] / hours.sum()
@@ -44,9 +45,13 @@ def dearest_outages(result: Result, most: int) -> tuple[list[BindingOutage], int
 
 
 def skipped_outages(result: Result) -> dict[str, list[str]]:
-    """Their ids, by reason."""
+    """Their ids, by reason. One that is skipped in some periods only says in how many."""
     table = result.contingencies
-    by_reason: dict[str, dict[str, None]] = {}
+    by_reason: dict[str, Counter[str]] = defaultdict(Counter)
     for row in np.flatnonzero(table.status.astype(str) == "skipped"):
-        by_reason.setdefault(str(table.reason[row]), {})[str(table.id[row])] = None
-    return {reason: list(ids) for reason, ids in by_reason.items()}
+        by_reason[str(table.reason[row])][str(table.id[row])] += 1
+    total = len(result.periods)
+    return {
+        reason: [name if count >= total else f"{name} (in {count} of {total} periods)" for name, count in own.items()]
+        for reason, own in by_reason.items()
+    }

@@ -152,6 +152,22 @@ def test_demand_that_may_be_shed_is_still_firm_after_an_outage():
     assert "firm gas demand unserved" in joint(case, secure="gas").contingencies.row("pipe 1")["reason"]
 
 
+def test_the_report_says_when_an_outage_is_skipped():
+    case = two_pipes(periods={"gas_load": [1, 4.5, 1]})
+    assert "no burn: pipe 1 (in 1 of 3 periods)" in repr(joint(case, secure="gas"))
+
+
+def test_an_outage_that_overloads_less_than_another_does_not_bind():
+    """The weak line takes half of the flow without its twin, and all of it without the twin and the third."""
+    case = two_lines(overload_price=5).added("branches", id="third", from_bus="a", to_bus="b", r=0.01, x=0.1)
+    listed = {"id": ["one", "two", "two"], "table": "branches", "element": ["north", "north", "third"]}
+    case = case.changed("branches", "south", rating_emergency=60).replace(contingencies=listed)
+    result = joint(case)
+    assert result.contingencies.overload == pytest.approx([90, 15], abs=1e-4)
+    assert result.contingencies.price == pytest.approx([5, 0], abs=1e-4)
+    assert "dearest of 1 binding outage" in repr(result)
+
+
 def test_the_diagnosis_names_outage_element_and_amount():
     result = joint(two_lines(local_max=35), secure="branches")
     assert result.status == "infeasible"
