@@ -134,6 +134,11 @@ def test_change_table_faults(tmp_path, matpower_data, row, message):
         read_changes(tmp_path, matpower_data, f"1 0 CT_TBRCH 1 BR_STATUS CT_REP 0;\n% a remark\n{row}")
 
 
+def test_an_empty_change_table_is_refused(tmp_path, matpower_data):
+    with pytest.raises(CaseError, match="holds no changes"):
+        read_changes(tmp_path, matpower_data, "")
+
+
 def test_a_published_change_table(matpower_data):
     case = load_quietly(matpower_data / "case_ACTIVSg200.m", matpower_data / "contab_ACTIVSg200.m")
     assert listed(case) == [(number, number) for number in range(1, 246)]

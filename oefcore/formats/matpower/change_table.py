@@ -57,6 +57,8 @@ def is_change_table(text: str) -> bool:
 def add_change_table(text: str, file: str, draft: Draft) -> None:
     """The draft holds the MATPOWER grid already."""
     changes = list(_changes(text, file))
+    if not changes:
+        raise CaseError(Fault(file, "holds no changes"))
     for change in changes:
         table = _TABLES.get(int(change.table))
         if table and not (change.row.is_integer() and 0 <= change.row <= len(draft.parts[table]["id"])):
