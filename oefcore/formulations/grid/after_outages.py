@@ -41,8 +41,13 @@ def _half_loss(grid: Grid) -> Floats:
     return grid.r / grid.z / 2
 
 
-def emergency_ratings(builder: Builder, grid: Grid, v: PowerColumns, keys: Indices, factors: sparse.csr_array) -> None:
-    """±(own flow + factors·flows) ≤ emergency rating + overload, for each of the flows that `keys` name."""
+def emergency_ratings(
+    builder: Builder, grid: Grid, v: PowerColumns, keys: Indices, factors: sparse.csr_array, may_overload: Indices
+) -> None:
+    """±(own flow + factors·flows) ≤ emergency rating + overload, for each of the flows that `keys` name.
+
+    `may_overload` are the branches that get a variable for it, in order. The watched ones are among them.
+    """
     watched = Watched.of(grid, keys)
     count = len(keys)
     own = sparse.csr_array((np.ones(count), watched.branch, np.arange(count + 1)), shape=factors.shape)
@@ -51,7 +56,8 @@ def emergency_ratings(builder: Builder, grid: Grid, v: PowerColumns, keys: Indic
     if v.has_voltages:
         terms.append(matrix_term(room @ sparse.diags_array(_half_loss(grid)), v.loss))
     if TOTAL_OVERLOAD in grid.injections.groups:
-        terms.append((_overloads(builder, grid, v, watched.branch), 1.0))
+        overload = _overloads(builder, grid, v, may_overload)
+        terms.append((overload[np.searchsorted(may_overload, watched.branch)], 1.0))
     rows = builder.nonnegative(AFTER_OUTAGES, count, terms, grid.emergency_rating[watched.branch])
     v.rows[AFTER_OUTAGES] = rows, keys
 
@@ -61,12 +67,11 @@ def _overloads(builder: Builder, grid: Grid, v: PowerColumns, branches: Indices)
 
     So the master, which has the injections alone, needs one more variable a period and not one a branch.
     """
-    distinct, place = np.unique(branches, return_inverse=True)
-    overload = builder.variables("overload", len(distinct), 0.0)
-    period = grid.branches.period[distinct]
+    overload = builder.variables("overload", len(branches), 0.0)
+    period = grid.branches.period[branches]
     v.assign_periods(overload, period)
     totals = grid.injections.groups[TOTAL_OVERLOAD].columns
     periods = grid.injections.period[totals]
     terms: list[Term] = [(v.injection[totals], 1.0), (np.searchsorted(periods, period), overload, -1.0)]
     v.rows["total overload"] = builder.nonnegative("total overload", len(totals), terms), periods
-    return overload[place]
+    return overload

@@ -17,18 +17,23 @@ from oefcore.formulations.gas.stalled_pipes import with_stalled_pipes
 from oefcore.formulations.grid.data import Grid
 from oefcore.problems.job import Job
 from oefcore.search.commitment.master import ScheduleMaster
+from oefcore.search.security.branch_rows import BranchOutageRows
 from oefcore.search.security.gas_rows import GasOutageRows
 from oefcore.subproblems.dispatch import joint_side
+from oefcore.subproblems.lazy_rows.protocol import LazyRows
 from oefcore.tables.system import System
 
 
 def master_of(job: Job, gas_side: GasSide, gap: float, grid: Grid | None = None) -> ScheduleMaster:
-    """Its gas outages get no tangent cuts, on which no bound may rest."""
-    lazy = [
-        replace(kind, is_relaxed=True) if isinstance(kind, GasOutageRows) else kind
-        for kind in job.dispatcher.monitored.further
-    ]
+    lazy = [_for_a_master(kind) for kind in job.dispatcher.monitored.further]
     return ScheduleMaster(grid or job.grid, job.dispatcher.network, gas_side, lazy, job.solver, gap)
+
+
+def _for_a_master(kind: LazyRows) -> LazyRows:
+    """Gas outages get no tangent cuts, on which no bound may rest. Only they add variables, and those come last."""
+    if isinstance(kind, GasOutageRows):
+        return replace(kind, is_relaxed=True, ties_states=True)
+    return replace(kind, keeps_columns=True) if isinstance(kind, BranchOutageRows) else kind
 
 
 def bounding_side(job: Job, pays_market: bool, priced: bool = True) -> GasSide | None:

@@ -34,8 +34,12 @@ class Box:
         self.columns = np.empty(0, int) if columns is None else columns
         self.values = np.empty(0) if values is None else values
 
-    def fixing(self, columns: Indices, values: Floats) -> "Box":
-        return Box(np.append(self.columns, columns), np.append(self.values, values))
+    def fixing(self, columns: Indices, values: Floats | float) -> "Box":
+        return Box(np.append(self.columns, columns), np.append(self.values, np.full(len(columns), values)))
+
+    def freeing(self, columns: Indices) -> "Box":
+        kept = ~np.isin(self.columns, columns)
+        return Box(self.columns[kept], self.values[kept])
 
 
 class ScheduleMaster:
@@ -53,15 +57,14 @@ class ScheduleMaster:
         self.revision = 0  # counts the changes of its rows and decisions
         self._network = network
         self._gas_side = gas_side
-        self._cuts: list[Rows] = []  # that hold whatever the lazy rows are, over the lasting columns
-        self._assemble()
-        self.cost = self.whole.program.cost[: self.whole.lasting]
+        self._start()
+        self.cost = self.whole.program.cost
         self.constant = self.whole.program.constant
         self.decisions = self.whole.on  # the variables that make a schedule
         self.set_objective(self.cost, self.constant)
 
     def set_objective(self, cost: Floats, constant: float) -> None:
-        """`cost` is over the lasting columns."""
+        """`cost` is over the columns that it began with."""
         self.cost = cost
         self.constant = constant
         self._linear.set_objective(np.append(cost, self.whole.program.cost[len(cost) :])[self._seen], constant)
@@ -95,6 +98,11 @@ class ScheduleMaster:
 
     def schedule_of(self, x: Floats) -> Box:
         return Box(self.decisions, np.round(x[self.decisions]))
+
+    def states_of_its_unit(self, decision: int) -> Indices:
+        """In all periods. A battery's or a DC line's way has none."""
+        on, unit = self.whole.on, self.whole.unit
+        return on[np.isin(unit, unit[on == decision])]
 
     def exclude(self, schedule: Box) -> None:
         """At least one decision differs from now on."""
@@ -138,47 +146,55 @@ class ScheduleMaster:
             return changed
         self.lazy = tuple(kind for kind, _ in reviewed)
         self.revision += 1
-        self._assemble()
-        self.set_objective(self.cost, self.constant)
+        self._grow()
         return True
 
     def _add(self, cuts: Rows) -> bool:
         if not len(cuts.lower):
             return False
         self.revision += 1
-        program, lasting = self.whole.program, self.whole.lasting
-        cuts = tidied(cuts, program.lower, program.upper)
-        self._linear.add_rows(cuts._replace(matrix=cuts.matrix[:, self._seen]))
-        if self.lazy:
-            kept = cuts.taken(np.diff(cuts.matrix[:, lasting:].indptr) == 0)
-            self._cuts.append(kept._replace(matrix=kept.matrix[:, :lasting]))
+        program = self.whole.program
+        self._linear.add_rows(self._as_seen(tidied(cuts, program.lower, program.upper)))
         return True
 
-    def _assemble(self) -> None:
-        """With the lazy rows found so far, and the cuts that outlast a change of those."""
+    def _start(self) -> None:
+        linear, cones = self._assemble()
+        program = self.whole.program
+        parts = [self._rows_at(linear), ConeTangents(program, np.flatnonzero(cones)).first_cuts()]
+        parts.append(self.whole.squares.first_cuts(program.lower, program.upper))
+        if self._shift_factors:
+            parts.append(tidied(self._shift_factors.first_cuts(), program.lower, program.upper))
+        scale = typical(program.cost) / settings.TYPICAL_COST
+        self._linear = LinearProgram(self._as_seen(stacked(parts)), *self._bounds(Box()), scale, self.solver.clock)
+
+    def _grow(self) -> None:
+        """By the lazy rows just found. No column moves, so HiGHS keeps its basis and all cuts."""
+        width, seen = len(self.whole.program.cost), len(self._seen)
+        linear, cones = self._assemble()
+        whole, program = self.whole, self.whole.program
+        lower, upper = self._bounds(Box())
+        self._linear.add_columns(lower[seen:], upper[seen:])
+        is_new = whole.rows_with(np.arange(len(program.cost)) >= width)
+        # Where the grid has stayed in the master, no separator brings in the rows on its flows.
+        on_flows = whole.rows_with(np.isin(np.arange(len(program.cost)), whole.power.p))
+        is_new[whole.lazy_rows] |= on_flows[whole.lazy_rows]
+        parts = [self._rows_at(linear & is_new), ConeTangents(program, np.flatnonzero(cones & is_new)).first_cuts()]
+        self._linear.add_rows(self._as_seen(stacked(parts)))
+
+    def _assemble(self) -> tuple[Flags, Flags]:
+        """The program with the lazy rows so far, and its separators. Returns the master's linear rows and its cones."""
         self.whole = whole = whole_program(self.grid, self._network, self._gas_side, self.lazy)
-        program = whole.program
         self._shift_factors: ShiftFactors | None = None
         self._separators: list[Separator] = []
         self._grid_is_short = False
         rows, columns = self._leave_out_the_grid()
         self._seen = np.flatnonzero(~columns)
+        in_cone = np.isin(whole.program.kinds, (HEAD, TAIL))
+        self._separators += [ConeTangents(whole.program, np.flatnonzero(in_cone & ~rows)), whole.squares]
+        return ~in_cone & ~rows, in_cone & ~rows
 
-        in_cone = np.isin(program.kinds, (HEAD, TAIL))
-        cones = ConeTangents(program, np.flatnonzero(in_cone & ~rows))
-        self._separators += [cones, whole.squares]
-        parts = [self._rows_at(~in_cone & ~rows), cones.first_cuts()]
-        parts.append(whole.squares.first_cuts(program.lower, program.upper))
-        if self._shift_factors:
-            parts.append(tidied(self._shift_factors.first_cuts(), program.lower, program.upper))
-        for cuts in self._cuts:
-            own = cuts.matrix
-            shape = len(cuts.lower), len(columns)
-            parts.append(cuts._replace(matrix=sparse.csr_array((own.data, own.indices, own.indptr), shape=shape)))
-        first = stacked(parts)
-        first = first._replace(matrix=first.matrix[:, self._seen])
-        scale = typical(program.cost) / settings.TYPICAL_COST
-        self._linear = LinearProgram(first, *self._bounds(Box()), scale, self.solver.clock)
+    def _as_seen(self, rows: Rows) -> Rows:
+        return rows._replace(matrix=rows.matrix[:, self._seen])
 
     def _leave_out_the_grid(self) -> tuple[Flags, Flags]:
         """Make the separator that stands in for it. Returns the rows and columns that HiGHS is then spared."""

@@ -35,10 +35,11 @@ class WholeProgram:
     gas: list[GasColumns]
     is_gas: Flags  # by column
     on: Indices  # the units' states
+    unit: Indices  # whose each of those is
     ways: Ways
     squares: SquareTangents
     laws: slice  # the grid's equations among the rows
-    lasting: int  # the number of columns before those of the lazy rows
+    lazy_rows: slice
 
     def reactive(self, grid: Grid) -> Indices:
         """The injections that only supply reactive power, and at no cost."""
@@ -66,7 +67,7 @@ def whole_program(grid: Grid, network: NetworkModel, gas_side: GasSide, lazy: Se
     network.add_laws(builder, grid, v)
     laws = slice(first_row, builder.row_count)
     network.add_limits(builder, grid, v, np.arange(grid.branch_count))
-    lasting = builder.column_count
+    first_lazy = builder.row_count
     for kind in lazy:
         kind.add(builder, network, v)
     v.network_rows = slice(first_row, builder.row_count)
@@ -74,8 +75,10 @@ def whole_program(grid: Grid, network: NetworkModel, gas_side: GasSide, lazy: Se
     is_gas = np.zeros(builder.column_count, bool)
     is_gas[gas_columns] = True
     is_gas[squares.square] = is_gas[squares.root]
-    on = v.injection[_group(grid, "on")[1]]
-    return WholeProgram(builder.finish(), v, gas, is_gas, on, ways, squares, laws, lasting)
+    rows, states = _group(grid, "on")
+    unit = rows % max(grid.buses.system.count("generators"), 1)
+    lazy_rows = slice(first_lazy, None)
+    return WholeProgram(builder.finish(), v, gas, is_gas, v.injection[states], unit, ways, squares, laws, lazy_rows)
 
 
 def _add_ways(builder: Builder, grid: Grid, v: PowerColumns) -> Ways:

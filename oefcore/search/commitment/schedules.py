@@ -83,9 +83,12 @@ class ScheduleSearch:
                 return
 
     def _dive(self) -> None:
-        """Round the largest fractions up, a share of them at a time, and let the relaxation make room for them."""
-        master, box, point = self.master, Box(), self.root
-        share = settings.DIVE_SHARE
+        """Round the largest fractions up, a share of them at a time, and let the relaxation make room for them.
+
+        The share is halved until it fits. A decision that can go neither way is pinned, and earlier roundings give
+        way to it: its own unit's, or else all.
+        """
+        master, box, pinned, point = self.master, Box(), Box(), self.root
         while True:
             master.settle_ways(point.x)
             values = point.x[master.decisions]
@@ -93,14 +96,21 @@ class ScheduleSearch:
             if not len(fractional):
                 return self._consider(point)
             largest = master.decisions[fractional[np.argsort(-values[fractional], kind="stable")]]
-            several = largest[: int(np.ceil(share * len(largest)))]
-            for columns, value in ((several, 1.0), (largest[:1], 1.0), (largest[:1], 0.0))[len(several) == 1 :]:
-                narrower = box.fixing(columns, np.full(len(columns), value))
-                if (point := master.relax(narrower, settings.DIVE_ROUNDS)).usable:
-                    box = narrower
-                    break
-            else:
-                return None
+            count, first = int(np.ceil(settings.DIVE_SHARE * len(largest))), largest[:1]
+            ups = [box.fixing(largest[: count >> halvings], 1.0) for halvings in range(count.bit_length())]
+            if not (step := self._first_usable([*ups, box.fixing(first, 0.0)])):
+                others = box.freeing(np.setdiff1d(master.states_of_its_unit(first[0]), pinned.columns))
+                retreats = [others.fixing(first, 0.0), pinned.fixing(first, 0.0), pinned.fixing(first, 1.0)]
+                if not (step := self._first_usable(retreats)):
+                    return None
+                pinned = pinned.fixing(first, step[0].values[-1])
+            box, point = step
+
+    def _first_usable(self, boxes: list[Box]) -> tuple[Box, Solution] | None:
+        for box in boxes:
+            if (point := self.master.relax(box, settings.DIVE_ROUNDS)).usable:
+                return box, point
+        return None
 
     def _consider(self, found: Solution) -> None:
         """Price a point's schedule under the cuts that it brings to light."""

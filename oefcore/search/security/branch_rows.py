@@ -25,6 +25,7 @@ class BranchOutageRows:
     screen: BranchScreen
     keys: Indices  # of the watched flows
     factors: sparse.csr_array  # a row for each
+    keeps_columns: bool = False  # every rated branch has its overload from the start, so that no row adds a variable
 
     @classmethod
     def at_first(cls, screen: BranchScreen) -> Self:
@@ -72,7 +73,9 @@ class BranchOutageRows:
         return np.flatnonzero(np.isfinite(self.screen.grid.emergency_rating))
 
     def add(self, builder: Builder, network: NetworkModel, v: PowerColumns) -> None:
-        emergency_ratings(builder, self.screen.grid, v, self.keys, self.factors)
+        grid = self.screen.grid
+        may_overload = self._rated if self.keeps_columns else np.unique(Watched.of(grid, self.keys).branch)
+        emergency_ratings(builder, grid, v, self.keys, self.factors, may_overload)
 
     def widened(self) -> Self:
         return self

@@ -89,6 +89,21 @@ class GasCopy:
         v = _aiming_at(np.zeros(len(self.net.units.row)), self.add)(builder)
         return builder.finish(), v
 
+    @cached_property
+    def most_burns(self) -> Floats:
+        """By unit: a bound on its burn under the flows that `add` writes, whatever the others burn."""
+        program, v = self._aimed
+        units = self.net.units
+        program = program.with_bounds(v.burn, units.lower, np.inf)
+
+        def most(column: int) -> float:
+            cost = np.zeros(len(program.cost))
+            cost[column] = -1.0
+            solution = self.solver(replace(program, cost=cost))
+            return CARRIED - solution.bound if solution.usable else np.inf
+
+        return np.array([most(column) for column in v.burn])
+
     def convex_miss(self, burn: Floats) -> Miss:
         """Of the flows that `add` writes. Its amount is infinite where the solver fails."""
         program, v = self._aimed

@@ -11,8 +11,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from oefcore.arrays import Floats
+from oefcore.arrays import Floats, Indices
 from oefcore.conic.builder import Builder, Term, summed
+from oefcore.elements import TRADE_TABLES
 from oefcore.formulations.coupling import burn_rows, burns
 from oefcore.formulations.grid.columns import PowerColumns
 from oefcore.formulations.grid.data import Grid
@@ -49,6 +50,7 @@ class GasOutageRows:
     cuts: tuple[BurnCut, ...] = ()
     is_relaxed: bool = False  # a burn that passes the hulls and the given cuts is let through
     is_elastic: bool = False  # a written copy may fall short of the burns, at a cost of one for each scaled flow
+    ties_states: bool = False  # a unit that is partly on gets only that part of the most it can burn in a copy
     # Shared by all that follow from one start:
     unproven: set[int] = field(default_factory=set)  # the copies that have had a tangent cut
     _carried: dict[int, Floats] = field(default_factory=dict)  # the last burn that each is known to carry
@@ -97,12 +99,25 @@ class GasOutageRows:
             first_column = builder.column_count
             gas = copy.add(builder)
             burn_rows(builder, copy.net, gas, outputs, self.grid.base, *self._shortfalls(builder, len(gas.burn)))
+            if self.ties_states:
+                self._tie_states(builder, copy, gas.burn, v)
             for cut in self.cuts:
                 if cut.copy == number:
                     builder.nonnegative("burn cut", 1, [summed(gas.burn, -cut.slopes)], cut.most)
             own = np.arange(first_column, builder.column_count)
             v.assign_periods(own, np.full(len(own), copy.period))
             v.copy_rows[number] = gas.rows["burn"][0]
+
+    def _tie_states(self, builder: Builder, copy: GasCopy, burn: Indices, v: PowerColumns) -> None:
+        """burn ≤ most·on. Without it, a relaxation runs a part of a unit whose least burn the copy cannot carry."""
+        units = copy.net.units
+        state = np.full(len(burn), -1)
+        is_unit = units.table == TRADE_TABLES.index("gas_units")
+        state[is_unit] = _open_states(self.grid)[units.row[is_unit]]
+        if (state >= 0).any():
+            tied = np.flatnonzero((state >= 0) & (copy.most_burns < units.upper))
+            terms: list[Term] = [(v.injection[state[tied]], copy.most_burns[tied]), (burn[tied], -1.0)]
+            builder.nonnegative("burn while on", len(tied), terms)
 
     def _shortfalls(self, builder: Builder, count: int) -> list[Term]:
         if not self.is_elastic:
@@ -113,3 +128,15 @@ class GasOutageRows:
 
     def widened(self) -> Self:
         return self
+
+
+def _open_states(grid: Grid) -> Indices:
+    """By row of gas_units: the place of its state among the injections, or -1 where that is no variable."""
+    system = grid.buses.system
+    by_generator = np.full(len(system.generators), -1)
+    if group := grid.injections.groups.get(("generators", "on")):
+        by_generator[group.rows] = group.columns
+    units = system.on("gas_units")
+    states = np.full(len(system.gas_units), -1)
+    states[units.index] = by_generator[units.via("generator").index]
+    return states

@@ -79,9 +79,15 @@ class LinearProgram:
         matrix = rows.matrix
         self._highs.addRows(len(rows.lower), rows.lower, rows.upper, matrix.nnz, *_entries(matrix))
 
-    def drop_rows(self, dropped: Flags) -> None:
-        self.rows = self.rows.taken(~dropped)
-        self._highs.deleteRows(int(dropped.sum()), np.flatnonzero(dropped).astype(np.int32))
+    def add_columns(self, lower: Floats, upper: Floats) -> None:
+        """At no cost, and in none of the rows so far."""
+        self._lower = np.append(self._lower, lower)
+        self._upper = np.append(self._upper, upper)
+        self._cost = np.append(self._cost, np.zeros(len(lower)))
+        matrix = self.rows.matrix
+        shape = matrix.shape[0], len(self._lower)
+        self.rows = self.rows._replace(matrix=sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape))
+        self._highs.addVars(len(lower), lower, upper)
 
     def solve(self, lower: Floats, upper: Floats, seconds: float = np.inf) -> Solution:
         """Without integers, within these bounds."""
