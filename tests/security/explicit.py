@@ -143,6 +143,8 @@ def secure_model(case, gas_outages=True):
     emergency = np.where(np.isnan(branches.rating_emergency), branches.rating, branches.rating_emergency)
     kept, flow, rows = _flows(case, injections, [])
     rows.append(cp.abs(flow) <= np.minimum(branches.rating[kept], 1e4))
+    if case.emission_cap is not None:
+        rows.append(units.emission @ output <= case.emission_cap)
     skipped = set()
     for name in dict.fromkeys(case.contingencies.id.tolist()):
         lost = _lost(case, name, "branches")
@@ -166,7 +168,7 @@ def secure_model(case, gas_outages=True):
 
 
 def burn_of(case, output):
-    return cp.multiply(case.gas_units.heat_rate, output[case.gas_units.generator])
+    return cp.multiply(case.gas_units.heat_rate, output[case.gas_units.generator]) + case.gas_units.no_load_burn
 
 
 def joint_cost(case):

@@ -14,6 +14,7 @@ from oefcore.errors import listing
 from oefcore.formulations.grid.data import Grid
 from oefcore.problems.commitment.masters import bounding_side, fixed_system, master_of
 from oefcore.problems.commitment.trials import SolveFixed
+from oefcore.problems.diagnosis.outages import explain_outages
 from oefcore.problems.diagnosis.power import with_elastic_buses
 from oefcore.problems.diagnosis.wording import SOME
 from oefcore.problems.job import Job
@@ -46,7 +47,9 @@ def explain_no_schedule(job: Job, solve_fixed: SolveFixed) -> Figures:
     """For a system that is proven infeasible."""
     try:
         with job.clock.phase("diagnose"):
-            remarks = _conflicts(job.system) or _nearest(job, solve_fixed) or _relaxed(job, solve_fixed)
+            remarks = (
+                _conflicts(job.system) or _outages(job) or _nearest(job, solve_fixed) or _relaxed(job, solve_fixed)
+            )
     except StoppedError:
         remarks = [f"the case is infeasible, and {job.clock.reason} before the cause was found"]
     return Figures("infeasible", remarks or [_UNEXPLAINED], -np.inf)
@@ -60,6 +63,15 @@ def _conflicts(system: System) -> list[str]:
         return []
     names = listing(system.names("generators")[fleet.rows[stuck]])
     return [f"generator {names} cannot keep both must_run and its min_down, counted from hours_initial"]
+
+
+def _outages(job: Job) -> list[str]:
+    """Those that no dispatch survives even with units partly on, which needs no search over schedules."""
+    if not job.security.lazy_rows():
+        return []
+    aside = Job(with_relaxed_commitment(job.system), job.options, job.solver, job.log)
+    message = explain_outages(aside.security, aside.net, aside.dispatcher.network, job.solver, job.exact)
+    return [message] if message else []
 
 
 def _nearest(job: Job, solve_fixed: SolveFixed) -> list[str]:
