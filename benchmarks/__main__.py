@@ -17,10 +17,11 @@ from benchmarks.public import public
 from benchmarks.release import release
 from benchmarks.report import Report
 from benchmarks.scaling import cores, horizons
+from benchmarks.secure import secure
 
 _USUAL = (speed.build, speed.solve, speed.congested, speed.misocp, exact, speed.startup, numba)
 _LONGER = (release, cores, horizons, ac, days, largeday, html, speed.variants, speed.tenfold, pglib, public, paper)
-SUITES = {suite.__name__: suite for suite in (*_USUAL, *_LONGER, uc, commitment, chart)}
+SUITES = {suite.__name__: suite for suite in (*_USUAL, *_LONGER, uc, commitment, secure, chart)}
 
 
 def main(argv: list[str] | None = None) -> int:
