@@ -30,6 +30,7 @@ class PowerColumns:
     network_rows: slice = field(init=False)  # each lies within one period; the master's cuts stand in for them
     rows: dict[str, tuple[Indices, Indices]] = field(default_factory=dict)  # by block: its rows, and whose they are
     copy_rows: dict[int, Indices] = field(default_factory=dict)  # by copy of a gas network: those that tie its burns
+    held_back_states: Indices = field(default_factory=_none)  # of the units whose full burn some copy cannot carry
     _periods: list[tuple[Indices, Indices]] = field(default_factory=list)
 
     def assign_periods(self, columns: Indices, periods: Indices) -> None:

@@ -34,12 +34,8 @@ class Box:
         self.columns = np.empty(0, int) if columns is None else columns
         self.values = np.empty(0) if values is None else values
 
-    def fixing(self, columns: Indices, values: Floats | float) -> "Box":
-        return Box(np.append(self.columns, columns), np.append(self.values, np.full(len(columns), values)))
-
-    def freeing(self, columns: Indices) -> "Box":
-        kept = ~np.isin(self.columns, columns)
-        return Box(self.columns[kept], self.values[kept])
+    def fixing(self, columns: Indices, values: Floats) -> "Box":
+        return Box(np.append(self.columns, columns), np.append(self.values, values))
 
 
 class ScheduleMaster:
@@ -99,10 +95,11 @@ class ScheduleMaster:
     def schedule_of(self, x: Floats) -> Box:
         return Box(self.decisions, np.round(x[self.decisions]))
 
-    def states_of_its_unit(self, decision: int) -> Indices:
-        """In all periods. A battery's or a DC line's way has none."""
+    @property
+    def scarce_states(self) -> Indices:
+        """All those of the units that a gas outage holds back in some period. Switching them on soon leaves no flow."""
         on, unit = self.whole.on, self.whole.unit
-        return on[np.isin(unit, unit[on == decision])]
+        return on[np.isin(unit, unit[np.isin(on, self.whole.power.held_back_states)])]
 
     def exclude(self, schedule: Box) -> None:
         """At least one decision differs from now on."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from oefcore.arrays import Indices
 from oefcore.conic.program import Solution, Status
 from oefcore.search.commitment import settings
 from oefcore.search.commitment.master import Box, ScheduleMaster
@@ -47,7 +48,10 @@ class ScheduleSearch:
         self._raise_bound(self.root.bound)
         if self.root.usable and self.is_open:
             self.master.foresee_limits(self.root.x)
-            self._dive()
+            scarce = self.master.scarce_states
+            self._dive(scarce)
+            if len(scarce) and not self.best:
+                self._dive(scarce[:0])
 
     def run(self) -> None:
         self.first_answer()
@@ -82,35 +86,29 @@ class ScheduleSearch:
             if self.master.revision == before:
                 return
 
-    def _dive(self) -> None:
+    def _dive(self, downwards: Indices) -> None:
         """Round the largest fractions up, a share of them at a time, and let the relaxation make room for them.
 
-        The share is halved until it fits. A decision that can go neither way is pinned, and earlier roundings give
-        way to it: its own unit's, or else all.
+        Of the decisions `downwards`, the smallest are rounded down.
         """
-        master, box, pinned, point = self.master, Box(), Box(), self.root
+        master, box, point = self.master, Box(), self.root
+        share = settings.DIVE_SHARE
         while True:
             master.settle_ways(point.x)
             values = point.x[master.decisions]
             fractional = np.flatnonzero(np.abs(values - np.round(values)) > settings.WHOLE)
             if not len(fractional):
                 return self._consider(point)
-            largest = master.decisions[fractional[np.argsort(-values[fractional], kind="stable")]]
-            count, first = int(np.ceil(settings.DIVE_SHARE * len(largest))), largest[:1]
-            ups = [box.fixing(largest[: count >> halvings], 1.0) for halvings in range(count.bit_length())]
-            if not (step := self._first_usable([*ups, box.fixing(first, 0.0)])):
-                others = box.freeing(np.setdiff1d(master.states_of_its_unit(first[0]), pinned.columns))
-                retreats = [others.fixing(first, 0.0), pinned.fixing(first, 0.0), pinned.fixing(first, 1.0)]
-                if not (step := self._first_usable(retreats)):
-                    return None
-                pinned = pinned.fixing(first, step[0].values[-1])
-            box, point = step
-
-    def _first_usable(self, boxes: list[Box]) -> tuple[Box, Solution] | None:
-        for box in boxes:
-            if (point := self.master.relax(box, settings.DIVE_ROUNDS)).usable:
-                return box, point
-        return None
+            aim = np.where(np.isin(master.decisions, downwards), 0.0, 1.0)
+            nearest = fractional[np.argsort(np.abs(aim - values)[fractional], kind="stable")]
+            several, first = nearest[: int(np.ceil(share * len(nearest)))], nearest[:1]
+            for places, rounded in ((several, aim), (first, aim), (first, 1 - aim))[len(several) == 1 :]:
+                narrower = box.fixing(master.decisions[places], rounded[places])
+                if (point := master.relax(narrower, settings.DIVE_ROUNDS)).usable:
+                    box = narrower
+                    break
+            else:
+                return None
 
     def _consider(self, found: Solution) -> None:
         """Price a point's schedule under the cuts that it brings to light."""

@@ -118,6 +118,7 @@ class GasOutageRows:
             tied = np.flatnonzero((state >= 0) & (copy.most_burns < units.upper))
             terms: list[Term] = [(v.injection[state[tied]], copy.most_burns[tied]), (burn[tied], -1.0)]
             builder.nonnegative("burn while on", len(tied), terms)
+            v.held_back_states = np.append(v.held_back_states, v.injection[state[tied]])
 
     def _shortfalls(self, builder: Builder, count: int) -> list[Term]:
         if not self.is_elastic:
