@@ -146,10 +146,13 @@ class MarketScheduleChoice(ScheduleChoice):
         prices = MarketPrices(master, self.job.net)
         bounding = prices.bounding_objective()
         master.set_objective(*bounding)
-        if not (first := self._propose(settings.MARKET_SEARCH_SHARE)):
+        first = self._propose(settings.MARKET_SEARCH_SHARE)
+        if not first and self._is_open and not self.clock.spent:
+            first = self._propose(settings.SEARCH_SHARE)
+        if not first:
             return
-        self._try(first, settings.TRIAL_SHARE if self.is_small else settings.FIRST_LOOK)
-        if self._is_open and not self.is_small and not self.clock.spent:
+        self._try(first, settings.TRIAL_SHARE if self.is_small or master.has_many_pipes else settings.FIRST_LOOK)
+        if self._is_open and not (self.is_small or master.has_many_pipes or self.clock.spent):
             with self.clock.phase("commit"), self.clock.allowing(self._seconds(settings.MARKET_SEARCH_SHARE)):
                 points = prices.promising_points(first, directed_network(self._relaxed_job()))
             master.set_objective(*bounding)

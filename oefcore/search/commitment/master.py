@@ -12,16 +12,17 @@ from scipy import sparse
 
 from oefcore.arrays import Flags, Floats, Indices, typical
 from oefcore.conic.program import HEAD, TAIL, ZERO, Solution, Status
-from oefcore.formulations.coupling import GasSide
+from oefcore.formulations.coupling import GasSide, no_gas
 from oefcore.formulations.grid.data import Grid
 from oefcore.formulations.grid.models import NetworkModel
 from oefcore.search.commitment import settings
 from oefcore.search.commitment.cuts import Separator, tidied
 from oefcore.search.commitment.grid_cuts import GridCuts
-from oefcore.search.commitment.program import whole_program
+from oefcore.search.commitment.program import output_spans, whole_program
 from oefcore.search.commitment.shift_factors import ShiftFactors
 from oefcore.search.commitment.tangents import ConeTangents
-from oefcore.solvers.backends.highs import Effort, LinearProgram, Rows, stacked
+from oefcore.solvers.backends.highs import Basis, Effort, LinearProgram, Rows, stacked
+from oefcore.solvers.base import Accuracy
 from oefcore.solvers.choice import Solver
 from oefcore.subproblems.dispatch import AT_ONCE
 from oefcore.subproblems.lazy_rows.protocol import LazyRows
@@ -57,6 +58,8 @@ class ScheduleMaster:
         self.cost = self.whole.program.cost
         self.constant = self.whole.program.constant
         self.decisions = self.whole.on  # the variables that make a schedule
+        self.owners = self.whole.unit  # by decision
+        self.sizes = output_spans(grid)  # by decision: the most power that it switches
         self.set_objective(self.cost, self.constant)
 
     def set_objective(self, cost: Floats, constant: float) -> None:
@@ -68,13 +71,24 @@ class ScheduleMaster:
     def tolerance(self, objective: float) -> float:
         return self.gap * abs(objective)
 
-    def relax(self, box: Box, rounds: int = settings.MOST_ROUNDS, seconds: float = np.inf) -> Solution:
-        """The continuous optimum within the box, with cuts until it keeps the rows left out or no longer rises."""
+    def basis(self) -> Basis:
+        return self._linear.basis()
+
+    def start_from(self, basis: Basis) -> None:
+        self._linear.start_from(basis)
+
+    def relax(
+        self, box: Box, rounds: int = settings.MOST_ROUNDS, seconds: float = np.inf, cutoff: float = np.inf
+    ) -> Solution:
+        """The continuous optimum within the box, with cuts until it keeps the rows left out or no longer rises.
+
+        One that passes `cutoff` may end with that bound and no point.
+        """
         end = self.solver.clock.seconds + seconds
         values: list[float] = []
         while True:
             self.solver.clock.checkpoint()
-            solution = self._widened(self._linear.solve(*self._bounds(box), end - self.solver.clock.seconds))
+            solution = self._widened(self._linear.solve(*self._bounds(box), end - self.solver.clock.seconds, cutoff))
             if solution.status is Status.STOPPED:
                 self.solver.clock.checkpoint()
             if not solution.usable:
@@ -82,6 +96,36 @@ class ScheduleMaster:
             values.append(solution.objective)
             if not self._separate(solution.x, exact_only=len(values) > rounds or self._has_stalled(values)):
                 return solution
+
+    @property
+    def has_many_pipes(self) -> bool:
+        """So many that the simplex method takes far longer over their tangents than the cone solver over them."""
+        return self._cones.count > settings.MANY_CONES and not self.whole.power.has_voltages
+
+    def relax_with_cones(self) -> Solution:
+        """The continuous optimum by the cone solver. The master gains its tangents there."""
+        program = self.whole.program
+        cost = np.append(self.cost, program.cost[len(self.cost) :])
+        relaxed = replace(program, cost=cost, constant=self.constant, integer=np.zeros(len(cost), bool))
+        solution = self.solver(self.whole.squares.as_quadratic(relaxed), Accuracy.BOUND)
+        if solution.usable:
+            self._add(self._cones.cuts(solution.x, violation=-np.inf))
+            squares = self.whole.squares
+            solution.x[squares.square] = solution.x[squares.root] ** 2
+        return solution
+
+    def at_gas_prices(self, relaxed: Solution) -> "ScheduleMaster":
+        """A master without the gas network, which pays that network's prices in the cone solver's relaxation."""
+        whole = self.whole
+        injections = whole.power.injection
+        in_gas = whole.rows_with(whole.is_gas)
+        prices = -(whole.program.matrix[in_gas].T @ relaxed.duals[in_gas])[injections]
+        gas_cost = float((self.cost * relaxed.x[: len(self.cost)])[whole.is_gas[: len(self.cost)]].sum())
+        lighter = ScheduleMaster(self.grid, self._network, no_gas, self.lazy, self.solver, self.gap)
+        cost = lighter.cost.copy()
+        cost[injections] += prices
+        lighter.set_objective(cost, self.constant + gas_cost - float(prices @ relaxed.x[injections]))
+        return lighter
 
     def branch(self, box: Box, start: Solution | None, effort: Effort) -> Solution:
         """The integer optimum within the box, under the cuts so far."""
@@ -114,8 +158,17 @@ class ScheduleMaster:
         at_once = x[self.whole.power.exclusive[ways.pairs]].min(axis=1) > AT_ONCE
         new = np.setdiff1d(ways.columns[at_once], self.decisions)
         self.decisions = np.append(self.decisions, new)
+        self.owners = np.append(self.owners, -1 - new)
+        reach = self.grid.injections.exclusive_reach[ways.pairs[np.searchsorted(ways.columns, new)]]
+        self.sizes = np.append(self.sizes, reach.max(axis=1))
         self.revision += len(new)
         return bool(len(new))
+
+    def is_whole(self, x: Floats) -> bool:
+        """Whether every decision is, including the ways that the point has just made decisions."""
+        self.settle_ways(x)
+        values = x[self.decisions]
+        return bool((np.minimum(values, 1 - values) <= settings.WHOLE).all())
 
     def foresee_limits(self, x: Floats) -> None:
         """Before branching, take in the branch limits that nearby schedules would break."""
@@ -187,7 +240,8 @@ class ScheduleMaster:
         rows, columns = self._leave_out_the_grid()
         self._seen = np.flatnonzero(~columns)
         in_cone = np.isin(whole.program.kinds, (HEAD, TAIL))
-        self._separators += [ConeTangents(whole.program, np.flatnonzero(in_cone & ~rows)), whole.squares]
+        self._cones = ConeTangents(whole.program, np.flatnonzero(in_cone & ~rows))
+        self._separators += [self._cones, whole.squares]
         return ~in_cone & ~rows, in_cone & ~rows
 
     def _as_seen(self, rows: Rows) -> Rows:
@@ -247,4 +301,4 @@ class ScheduleMaster:
             spread[self._seen] = values
             return spread
 
-        return replace(solution, x=whole(solution.x), reduced_cost=whole(solution.reduced_cost))
+        return replace(solution, x=whole(solution.x))

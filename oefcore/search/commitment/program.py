@@ -18,6 +18,8 @@ from oefcore.formulations.grid.models import NetworkModel
 from oefcore.search.commitment.tangents import SquareTangents
 from oefcore.subproblems.lazy_rows.protocol import LazyRows
 
+_LEAST_SPAN = 1e-3  # per unit; a condenser has no output, and its state still matters
+
 
 class Ways(NamedTuple):
     """A variable for each exclusive pair, such as a battery's charge and discharge: 1 lets the first run."""
@@ -111,3 +113,12 @@ def _group(grid: Grid, name: str) -> tuple[Indices, Indices]:
     """The generators' rows that have this variable, and its places among the injections."""
     none = np.empty(0, np.int32)
     return grid.injections.groups.get(("generators", name), (none, none))
+
+
+def output_spans(grid: Grid) -> Floats:
+    """For each of the units' states: the range of its output."""
+    states, _ = _group(grid, "on")
+    rows, outputs = _group(grid, "p")
+    own = outputs[np.searchsorted(rows, states)]
+    span = grid.injections.upper[own] - grid.injections.lower[own]
+    return np.maximum(span, _LEAST_SPAN)

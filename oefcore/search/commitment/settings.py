@@ -8,6 +8,8 @@ NEARLY_BINDING = 0.95  # the share of a branch limit from which it enters before
 MISMATCH = 1e-6  # of a period's power; a grid that needs more than this from outside gives a cut
 NEGLIGIBLE = 1e-9  # of a cut's largest weight; less is moved into its constant, as HiGHS would drop it
 
+MANY_CONES = 2000  # from which the first relaxation goes to the cone solver
+NEARLY_WHOLE = 1e-3  # as that solver leaves a variable that is at its bound
 MOST_ROUNDS = 60  # of cuts on one relaxation
 STALLED_ROUNDS = 2  # without gain, after which only rows that are exact are still added
 STALLED_GAIN = 0.01  # of the tolerance
@@ -19,6 +21,14 @@ DIVE_SHARE = 0.15  # of the fractional decisions, that one step of a dive rounds
 DIVE_ROUNDS = 1  # of cuts after each step
 NEARBY_SHARE = 0.2  # of the tolerance, to which the search near the best point is solved
 NEARBY_NODES = 200
+GUIDING_NODES = 2  # of the tree's lowest, whose relaxations say where that search may differ
+
+TRIED_SPLITS = 3
+TRYING_DEPTH = 4  # below this a node takes the most promising split untried
+GREATEST_RISE = 0.1  # of a bound; what a split with an infeasible side is taken to gain
+LESSER_SIDE = 0.02  # of the greater rise of a split, that its other side counts at least
+SMALL_GAIN = 0.1  # of the tolerance; a split that gains less ends a plunge
+STAGE_GAIN = 0.08  # of the rise that the bound still needs; after a stage that gains less, HiGHS takes over
 
 # Shares of the time that is left.
 SEARCH_SHARE = 1.0  # for the master, whose schedule is then dispatched on top of the limit

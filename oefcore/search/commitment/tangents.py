@@ -1,6 +1,6 @@
 """Cones and quadratic costs as their tangents, which are added where a point lies outside (Kelley's method)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +24,7 @@ class ConeTangents:
         self._offset = program.offset[rows]
         self._is_head = program.kinds[rows] == HEAD
         self._cone = np.cumsum(self._is_head) - 1
+        self.count = int(self._is_head.sum())
 
     def first_cuts(self) -> Rows:
         """No head is negative."""
@@ -32,7 +33,7 @@ class ConeTangents:
     def cuts(self, x: Floats, violation: float = settings.CONE_VIOLATION) -> Rows:
         values = self._matrix @ x + self._offset
         tails = np.where(self._is_head, 0.0, values)
-        norm = np.sqrt(sum_at(self._cone, tails**2, int(self._is_head.sum())))
+        norm = np.sqrt(sum_at(self._cone, tails**2, self.count))
         broken = (norm - values[self._is_head] > violation) & (norm > 0)
         rows = np.flatnonzero(broken[self._cone])
         weights = np.where(self._is_head[rows], 1.0, -tails[rows] / norm[self._cone[rows]])
@@ -65,6 +66,12 @@ class SquareTangents:
         missed = point * x[self.root] - x[self.square]
         broken = np.flatnonzero((missed > settings.CONE_VIOLATION * np.maximum(point, 1.0)) & (share > settings.WHOLE))
         return self._at(broken, point[broken], len(x))
+
+    def as_quadratic(self, program: ConeProgram) -> ConeProgram:
+        """With the squares' costs back on their roots, for a solver that takes them so."""
+        quadratic = program.quadratic.copy()
+        quadratic[self.root] = 2 * program.cost[self.square]
+        return replace(program, quadratic=quadratic)
 
     def _at(self, squares: Indices, points: Floats, width: int) -> Rows:
         count = len(squares)

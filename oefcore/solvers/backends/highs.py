@@ -19,9 +19,11 @@ _STATUSES = {
     "kInterrupt": Status.STOPPED,
     "kSolutionLimit": Status.STOPPED,  # which the limit on nodes gives too
     "kObjectiveTarget": Status.STOPPED,
+    "kObjectiveBound": Status.STOPPED,
 }
 _BY_ROWS = 2  # HiGHS's MatrixFormat
 _MINIMISE = 1  # and its ObjSense
+_DEVEX = 1  # its pricing whose weights, unlike the default's, cost nothing to renew after a change of basis
 _FEASIBLE = 2  # and its SolutionStatus
 
 
@@ -54,6 +56,12 @@ class Effort(NamedTuple):
     good_enough: float = -np.inf  # an answer that ends it
     high_enough: float = np.inf  # a bound that ends it
     nodes: int | None = None
+
+
+class Basis(NamedTuple):
+    statuses: Any
+    row_count: int
+    column_count: int
 
 
 class LinearProgram:
@@ -89,9 +97,26 @@ class LinearProgram:
         self.rows = self.rows._replace(matrix=sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape))
         self._highs.addVars(len(lower), lower, upper)
 
-    def solve(self, lower: Floats, upper: Floats, seconds: float = np.inf) -> Solution:
-        """Without integers, within these bounds."""
+    def basis(self) -> Basis:
+        """Of the last solve."""
+        return Basis(self._highs.getBasis(), len(self.rows.lower), len(self._lower))
+
+    def start_from(self, basis: Basis) -> None:
+        """Rows that came after it start slack. If columns did, it is ignored."""
+        import highspy
+
+        if basis.column_count != len(self._lower):
+            return
+        statuses = basis.statuses
+        if added := len(self.rows.lower) - basis.row_count:
+            statuses.row_status = [*statuses.row_status[: basis.row_count], *[highspy.HighsBasisStatus.kBasic] * added]
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+        self._highs.setBasis(statuses)
+
+    def solve(self, lower: Floats, upper: Floats, seconds: float = np.inf, cutoff: float = np.inf) -> Solution:
+        """Without integers, within these bounds. Where it must cost more than `cutoff`, it may stop with that bound."""
         highs = self._highs
+        highs.setOptionValue("objective_bound", (cutoff - self._constant) / self._scale)
         changed = np.flatnonzero((lower != self._lower) | (upper != self._upper)).astype(np.int32)
         highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
         self._lower = lower.copy()
@@ -101,14 +126,14 @@ class LinearProgram:
         if status is Status.FAILED:  # a basis that has gone bad
             highs.clearSolver()
             status = _run(highs)
+        iterations = max(highs.getInfo().simplex_iteration_count, 0)
         if status is not Status.SOLVED:
-            return Solution(status, bound=np.inf if status is Status.INFEASIBLE else -np.inf)
+            proven = {"kInfeasible": np.inf, "kObjectiveBound": cutoff}.get(highs.getModelStatus().name, -np.inf)
+            return Solution(status, bound=proven, iterations=iterations)
         found = highs.getSolution()
         x = np.array(found.col_value)
         objective = float(self._cost @ x) + self._constant
-        reduced_cost = np.array(found.col_dual) * self._scale
-        iterations = highs.getInfo().simplex_iteration_count
-        return Solution(status, x, np.empty(0), objective, objective, reduced_cost, 0.0, iterations)
+        return Solution(status, x, objective=objective, bound=objective, iterations=iterations)
 
     def solve_integer(
         self, lower: Floats, upper: Floats, integer: Flags, start: Floats | None, effort: Effort
