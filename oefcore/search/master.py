@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from oefcore.arrays import Flags, Floats, Indices, sum_at
+from oefcore.arrays import Flags, Floats, Indices, joined, sum_at
 from oefcore.conic.builder import Builder, matrix_term
 from oefcore.conic.certificate import box_minima
 from oefcore.conic.program import ZERO, ConeProgram, Solution, stack
@@ -117,10 +117,10 @@ def couple(
     injection = power.columns("injection") if injection is None else injection
     starts = np.cumsum([len(power.cost), *(len(market.cost) for market in markets)]).tolist()
     units = [relaxation.net.units for relaxation in relaxations]
-    burn = np.concatenate([item.gas.burn + start for item, start in zip(relaxations, starts, strict=False)])
-    output = injection[np.concatenate([grid.unit_outputs[group.place] for group in units])]
-    rate = np.concatenate([group.burn_per_mw for group in units]) * grid.base
-    fixed = np.concatenate([group.fixed_burn for group in units])
+    burn = joined([item.gas.burn + start for item, start in zip(relaxations, starts, strict=False)], int)
+    output = injection[joined([grid.unit_outputs[group.place] for group in units], int)]
+    rate = joined([group.burn_per_mw for group in units]) * grid.base
+    fixed = joined([group.fixed_burn for group in units])
     columns = np.column_stack([burn, output])
     values = np.column_stack([np.ones(len(rate)), -rate])
     return stack([power, *markets]).with_rows("burn", ZERO, columns, values, -fixed), starts

@@ -83,6 +83,9 @@ class RegionTree(BranchAndBound[RegionNode]):
                 self.offer(node.solution.objective - node.relaxed_payments().sum() + paid, node.clearings, node)
 
     def expand(self, node: RegionNode) -> list[RegionNode]:
+        if not node.regions:  # a period in which no unit buys gas
+            self.set_aside(node.bound)
+            return []
         market, violation = self._worst_violation(node)
         if (children := self._split_exact_flows(node, violation)) is not None:
             return self.solved(children)
