@@ -16,6 +16,7 @@ from oefcore.case.settings import SETTINGS, parse_settings
 from oefcore.case.topology import connect
 from oefcore.case.validation import Inspection
 from oefcore.elements import LAYOUTS
+from oefcore.elements.commitment.columns import idle_columns
 from oefcore.elements.pipes import line_pack_constants
 from oefcore.errors import CaseError, CaseWarning, Fault, listing
 from oefcore.tables.alignment import aligned, is_series
@@ -262,6 +263,7 @@ def _fill(
         notes += [
             f"{files['settings']}: {setting} does nothing, since no generator has an emission" for setting in idle
         ]
+    notes += [f"{files['generators']}: {note}" for note in idle_columns(tables["generators"])]
     case.__dict__.update(tables, periods=periods, **{**settings, "price_cap": cap})
     case.__dict__.update(name=str(name), warnings=tuple(notes), _settings=settings, _references=inspection.references)
     _connect(case, whole.tables, whole.references)

@@ -121,6 +121,9 @@ def _losses(system: System, generators: dict[str, Array]) -> Iterator[str]:
     count = len(loss)
     rounding = 0.005 + _LEAST_LOSS * hours @ np.abs(profit)
     losers = np.flatnonzero(system.generators.committable[:count] & (loss > rounding))
+    if len(unknown := np.flatnonzero(np.isnan(loss))):
+        names = listing(generators["id"][unknown])
+        yield f"the profit of generator {names} is not known in full, as it sells where no more can be had at any price"
     if len(losers):
         named = [f"{generators['id'][k]} ({loss[k]:,.2f})" for k in losers[np.argsort(-loss[losers], kind="stable")]]
         yield f"at these prices committed units lose {loss[losers].sum():,.2f}: generator {listing(named)}"

@@ -127,7 +127,7 @@ def _amounts(result: Result) -> Iterator[Figure]:
     if "start" in result.generators.columns:
         weights = weighted_hours(result.periods) / (result.periods.hours if len(result.periods) else 1.0)
         starts = float(weights @ np.nansum(result.generators.start.reshape(len(weights), -1), axis=1))
-        yield Figure("starts", number(starts), "of committable units")
+        yield Figure("starts", number(starts), "over all units")
     if (shortage := total("reserves", "shortage")) > _LEAST_SHED * abs(total("generators", "p")):
         yield Figure("reserve shortage", number(shortage), _energy_unit(result))
 

@@ -12,6 +12,8 @@ from oefcore.tables.timeline import weighted_hours
 if TYPE_CHECKING:
     from oefcore.results.result import Result
 
+_DIGITS = 4  # of a state, which is a share where the commitment is relaxed
+
 
 class UnitRun(NamedTuple):
     """One generator over the horizon. Its totals count each period by its weight."""
@@ -37,11 +39,11 @@ def unit_runs(result: Result) -> list[UnitRun]:
         UnitRun(
             generators.id[k],
             is_on[:, k],
-            float(hours @ is_on[:, k]),
-            float(weights @ (start[:, k] > 0.5)),
+            float(hours @ on[:, k].round(_DIGITS)),
+            float(weights @ start[:, k].round(_DIGITS)),
             float(hours @ p[:, k]),
             float(hours @ profit[:, k]),
         )
-        for k in np.flatnonzero(~is_on.all(axis=0))
+        for k in np.flatnonzero((on.round(_DIGITS) < 1).any(axis=0))
     ]
     return sorted(runs, key=lambda run: (-run.starts, -round(run.output, 3)))

@@ -134,6 +134,41 @@ def test_an_infeasible_day_names_the_unit_the_period_and_the_rule(demand, column
     assert all(words in result.message for words in ("base", f"period {period}", rule)), result.message
 
 
+def test_the_diagnosis_tells_apart_low_demand_gas_and_a_battery():
+    alone = two_units([80, 20]).changed("generators", "peak", in_service=0)
+    assert "base in period 2 is off, and its p_min is above" in oefcore.solve(alone, **JOINT).message
+
+    battery = {"id": "cell", "bus": 1, "energy_max": 1, "charge_max": 200, "discharge_max": 200}
+    wasteful = alone.changed("generators", "base", must_run=1).added("batteries", **battery, charge_efficiency=0.5)
+    message = oefcore.solve(wasteful, **JOINT).message
+    assert all(words in message for words in ("base in period 2 is held on by must_run", "cell", "both ways")), message
+
+    town = with_one_bus(gas_line(), load=550, periods={"hours": [1]}).changed("gas_units", start_burn=2000)
+    message = oefcore.solve(town.changed("generators", "gas", committable=1, hours_initial=-1), **JOINT).message
+    assert all(words in message for words in ("cause is the gas network", "generator gas")), message
+    assert "has generator base off" in oefcore.solve(two_units([250]), commitment={"base": 0}, **JOINT).message
+
+
+def test_a_profit_without_a_price_is_said_to_be_unknown():
+    assert "profit of generator base, peak is not known" in oefcore.solve(two_units([300]), **JOINT).message
+
+
+def test_a_schedule_goes_by_its_labels():
+    pd = pytest.importorskip("pandas")
+    for schedule in (
+        {"base": pd.Series([1, 0], index=[2, 1]), "peak": 1},
+        {"base": {2: 1, 1: 0}},
+        pd.DataFrame({"base": [0, 1]}).iloc[::-1],
+    ):
+        assert states(oefcore.solve(two_units([80, 60]), commitment=schedule, **JOINT)) == [0, 1]
+
+
+@pytest.mark.parametrize(("column", "words"), [("min_up", "without committable"), ("reserve_cost", "reserve_pool")])
+def test_figures_that_cannot_count_are_named(column, words):
+    with pytest.warns(oefcore.CaseWarning, match=f"{words}, for generators peak"):
+        two_units([80]).changed("generators", "peak", **{column: 2})
+
+
 def test_a_given_schedule_that_breaks_a_rule_is_infeasible():
     case = two_units([80, 80]).changed("generators", "base", min_up=2)
     result = oefcore.solve(case, commitment={"base": [1, 0]})
@@ -177,7 +212,7 @@ def test_reserve_prices_equal_finite_differences(requirement):
 def test_reserve_that_lacks_is_diagnosed_and_checked():
     result = oefcore.solve(with_reserve([20, 70]), **JOINT)
     assert result.status == "infeasible"
-    assert all(words in result.message for words in ("reserve", "period 2")), result.message
+    assert "short in pool r in period 2 (10 MW)" in result.message
     result = oefcore.solve(with_reserve([20, 20]), **JOINT)
     assert result.reserves.price == approx([41, 1])  # a MW of room on base moves a MW to peak
     assert list(oefcore.check(with_reserve([20, 25]), result, network="dc").rule) == ["requirement"]

@@ -1,13 +1,16 @@
 """The columns of `generators` about commitment and reserve, and the rules that their values must keep."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from math import inf, nan
 
 import numpy as np
 
 from oefcore.elements.kind import Inspector, Output
+from oefcore.errors import listing
 from oefcore.tables.columns import Column, flag, label
 from oefcore.tables.ids import positions
+from oefcore.tables.table import Table
 
 
 def _amount(name: str, unit: str, meaning: str, default: float = 0, fixed: bool = True) -> Column:
@@ -57,3 +60,15 @@ def check(generators: Inspector) -> None:
     if "reserves" in generators.tables:
         unknown = (table.reserve_pool != "") & (positions(generators.tables["reserves"].id, table.reserve_pool) < 0)
         generators.flag("reserve_pool", unknown, "no reserve pool has the id {reserve_pool}")
+
+
+def idle_columns(generators: Table) -> Iterator[str]:
+    """Warnings of figures that cannot count. Start costs are not among them, as MATPOWER's files carry them anyway."""
+    has_times = (generators.min_up > 0) | (generators.min_down > 0)
+    has_offer = (generators.reserve_cost > 0) | ((generators.reserve_max > 0) & np.isfinite(generators.reserve_max))
+    for idle, what in (
+        (has_times & ~generators.committable, "min_up and min_down do nothing without committable"),
+        (has_offer & (generators.reserve_pool == ""), "reserve_max and reserve_cost do nothing without a reserve_pool"),
+    ):
+        if idle.any():
+            yield f"{what}, for generators {listing(generators.id[idle])}"

@@ -48,13 +48,28 @@ def _columns_of(schedule: Any) -> tuple[list[str] | None, dict[Any, Any]]:
     if hasattr(schedule, "columns") and hasattr(schedule, "index"):
         if schedule.columns.has_duplicates:
             raise _fault("names a generator more than once")
-        labels = schedule.index.tolist()
-        only_counts = type(schedule.index).__name__ == "RangeIndex"
-        periods = None if only_counts else [id_text(name) for name in read_stamps(labels)[0]]
-        return periods, {name: schedule[name].to_numpy() for name in schedule.columns}
+        return _by_label({name: schedule[name] for name in schedule.columns})
     if isinstance(schedule, Mapping):
-        return None, dict(schedule)
+        return _by_label(dict(schedule))
     raise _fault(f"must be a result, a DataFrame of periods by generators or a dict, not a {type(schedule).__name__}")
+
+
+def _by_label(columns: dict[Any, Any]) -> tuple[list[str] | None, dict[Any, Any]]:
+    """A Series or dict of states goes by its labels. Those of a RangeIndex only count the periods."""
+    labelled = {name: dict(values.items()) for name, values in columns.items() if hasattr(values, "items")}
+    if not labelled:
+        return None, columns
+    labels = list(next(iter(labelled.values())))
+    for name, states in labelled.items():
+        if len(states) < len(columns[name]) or states.keys() != set(labels):
+            raise CaseError(_of(name, "must name each period once, and the same ones as the other generators"))
+    only_counts = all(type(getattr(columns[name], "index", None)).__name__ == "RangeIndex" for name in labelled)
+    if only_counts:
+        labels.sort()
+    elif any(np.size(values) > 1 for name, values in columns.items() if name not in labelled):
+        raise _fault("mixes states by period, as a Series or dict, with plain lists")
+    ordered = columns | {name: [states[label] for label in labels] for name, states in labelled.items()}
+    return None if only_counts else [id_text(name) for name in read_stamps(labels)[0]], ordered
 
 
 def with_given_commitment(system: System, commitment: str | None) -> System:

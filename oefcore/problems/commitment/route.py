@@ -10,7 +10,7 @@ from oefcore.elements.commitment.state import has_open_commitment, has_schedule,
 from oefcore.options import Options
 from oefcore.problems import memory
 from oefcore.problems.commitment.choice import MarketScheduleChoice, ScheduleChoice
-from oefcore.problems.commitment.diagnosis import explain_both_ways, explain_no_one_way, explain_no_schedule
+from oefcore.problems.commitment.diagnosis import explain_both_ways, explain_no_one_way, explain_no_schedule, kept_off
 from oefcore.problems.commitment.masters import bounding_side
 from oefcore.problems.commitment.trials import SolveFixed
 from oefcore.problems.job import Job
@@ -39,8 +39,11 @@ def solve_with_integers(
         figures = _settle_ways(Job(system, options, solver, log), solve_fixed, figures)
     if has_open_commitment(system):
         return replace(figures, remarks=[*figures.remarks, RELAXED])
-    if has_schedule(system) and system.generators.committable.any() and not figures.verdict:
-        return replace(figures, remarks=[*figures.remarks, GIVEN], bound_scope="commitment")
+    if has_schedule(system) and system.generators.committable.any():
+        if figures.verdict == "infeasible":
+            return replace(figures, remarks=[*figures.remarks, kept_off(system)])
+        if not figures.verdict:
+            return replace(figures, remarks=[*figures.remarks, GIVEN], bound_scope="commitment")
     return figures
 
 

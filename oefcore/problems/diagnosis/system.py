@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from oefcore.elements.commitment.state import has_schedule
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.grid.data import Grid
 from oefcore.formulations.grid.models import RELAXED, SOC, NetworkModel
@@ -24,7 +25,10 @@ def cut_off_load(system: System, grid: Grid | None, net: GasNetwork) -> str:
         dark = grid.p_demand * ~np.isin(grid.island, grid.island[sources]) * grid.base
         if (dark > 0).any():
             amounts = list_amounts("bus", system.names("buses")[grid.buses.index], dark, "MW", 0.0)
-            found.append(f"power system: load is cut off from every generator: {amounts}")
+            cause = "load is cut off from every generator"
+            if has_schedule(system):
+                cause = "no generator that is on reaches the load"
+            found.append(f"power system: {cause}: {amounts}")
     sources = np.concatenate(
         [net.sources.node[net.sources.upper > 0], net.units.node[net.units.lower < 0], np.flatnonzero(nodes.demand < 0)]
     )
