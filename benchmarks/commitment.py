@@ -119,6 +119,8 @@ def _overlap(report: Report, own: Row, bound: float, cost: float | None, source:
 def _solved(watch: Stopwatch, case: oefcore.Case, options: dict[str, Any]) -> Row:
     options = {"network": "dc", "solver": "clarabel", "progress": False, **options}
     with watch("solve"):
+        if options["network"] == "ac":  # the schedule is chosen without voltages, as the manual advises
+            options["commitment"] = oefcore.solve(case, **options | {"network": "dc"})
         result = oefcore.solve(case, **options)
     row = {name: getattr(result, name) for name in ("objective", "bound", "gap", "bound_scope", "status")}
     if result.objective is not None:

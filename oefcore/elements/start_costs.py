@@ -26,11 +26,8 @@ def check(steps: Inspector) -> None:
     before = np.where(comes_sooner, steps.target("generator", "start_cost"), 0.0)
     before[later[same_unit]] = table.cost[earlier[same_unit]]
     falls = (table.cost < before) & ~repeated
-    steps.flag(
-        "cost",
-        falls,
-        "{cost:g} after {hours_off:g} hours off is less than an earlier start costs, by start_cost or a row here",
-    )
+    message = "{cost:g} after {hours_off:g} hours off is less than an earlier start costs, by start_cost or a row here"
+    steps.flag("cost", falls, message)
 
 
 KIND = Kind("start_costs", Layout("start cost of generator", COLUMNS, unique=False), "power", format=3, check=check)

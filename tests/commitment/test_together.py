@@ -8,6 +8,7 @@ from pytest import approx
 
 import oefcore
 from oefcore.clock import Clock
+from oefcore.search.commitment import settings
 from oefcore.solvers.backends import scip
 from oefcore.solvers.choice import Solver
 from tests.commitment.systems import JOINT, evening, states, two_units
@@ -47,6 +48,15 @@ def test_no_schedule_beats_the_chosen_one_on_any_network(network, pricing, gas):
         assert not oefcore.check(case, result, network="dc" if network == "dc" else "ac")
 
 
+def test_rounding_at_the_gas_prices_gives_the_same_optimum(monkeypatch):
+    case = evening()
+    least = oefcore.solve(case, **JOINT).objective
+    monkeypatch.setattr(settings, "MANY_CONES", 0)
+    result = oefcore.solve(case, **JOINT | {"gap": 1e-5})
+    assert (result.status, result.objective) == ("optimal", approx(least, rel=1e-5))
+    assert result.bound <= least * (1 + 1e-7)
+
+
 def test_a_unit_runs_for_its_reactive_power_alone():
     case = two_units([60, 60], periods={"buses.1.q_demand": [0, 40]})
     case = case.changed("generators", cost_linear=[60, 50], q_min=[-50, -10], q_max=[50, 10], start_cost=0)
@@ -79,6 +89,19 @@ def test_a_rolled_day_with_gas_keeps_every_rule():
     case = evening(6)
     result = oefcore.solve(case, network="dc", window=3, overlap=1, gas="exact", line_pack=False, gap=1e-2)
     assert not oefcore.check(case, result, network="dc")
+
+
+def test_a_market_over_time_in_which_a_period_buys_no_gas():
+    case = two_units([50, 170, 160, 50]).changed("generators", "base", cost_linear=0, start_cost=0, p_min=20)
+    case = case.added("generators", id="slow", bus=1, p_min=20, p_max=100, cost_linear=10, ramp_up=30).replace(
+        gas_nodes=[{"id": 1, "demand": 100, "pressure_max": 50}],
+        wells={"id": [1, 2], "node": 1, "supply_max": [500, 5000], "price": [2, 4]},
+        gas_units=[{"generator": "base", "node": 1, "heat_rate": 8}],
+    )
+    result = oefcore.solve(case, network="dc", commitment={"base": [0, 1, 1, 0]})
+    slow = 10 * (50 + 80 + 100 + 50)
+    gas = 2 * 50 * 8 * 2  # it stops at the price step, and peak makes the other 40 and 10 MW
+    assert (result.status, result.objective) == ("optimal", approx(slow + gas + 50 * 50, rel=2e-4))
 
 
 def test_a_sweep_commits_each_point_or_keeps_one_schedule():
