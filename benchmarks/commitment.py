@@ -1,6 +1,8 @@
 """Unit commitment: pglib-uc against its own formulation and PyPSA, and days with gas networks. Each is run once."""
 
 import json
+import logging
+import warnings
 from fnmatch import fnmatch
 from statistics import geometric_mean
 from typing import Any
@@ -8,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import oefcore
-from benchmarks import contenders, rts_gmlc
+from benchmarks import rts_gmlc
 from benchmarks.measure import Row, Stopwatch, measure
 from benchmarks.report import Report
 from benchmarks.systems import pglib_uc_file
@@ -100,9 +102,15 @@ def _chosen(report: Report, names: Any) -> list[str]:
 
 
 def _once(name: str, contender: Any, *arguments: Any) -> Row:
-    row = measure(name, contender, *arguments, repeats=1, warm_up=contenders.warm_nothing)
+    row = measure(name, contender, *arguments, repeats=1, warm_up=_silence)
     print(f"{name}: {row['status']} in {row['total']:.1f} s", flush=True)
     return row
+
+
+def _silence() -> None:
+    """In the contender's own process."""
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
 
 
 def _time_to_close(row: Row) -> float:

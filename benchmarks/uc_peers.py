@@ -1,7 +1,5 @@
 """Peers for unit commitment, both on HiGHS: pglib-uc's own formulation, and PyPSA."""
 
-import logging
-import warnings
 from itertools import pairwise
 from typing import Any
 
@@ -136,8 +134,6 @@ def pypsa_network(instance: Instance) -> Any:
     """What PyPSA can say of an instance: no reserve, one start cost, and a straight line for each cost curve."""
     import pypsa
 
-    logging.disable(logging.WARNING)
-    warnings.simplefilter("ignore")
     network = pypsa.Network()
     network.set_snapshots(range(instance["time_periods"]))
     network.add("Bus", "system")

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from oefcore.arrays import Floats
 from oefcore.clock import StoppedError
 from oefcore.conic.program import Solution, Status
 from oefcore.elements.commitment.schedule import with_relaxed_commitment
@@ -145,6 +146,10 @@ class MarketScheduleChoice(ScheduleChoice):
             master.gap = max(master.gap, settings.MARKET_MASTER_GAP)
         prices = MarketPrices(master, self.job.net)
         bounding = prices.bounding_objective()
+        if master.has_many_pipes and not prices.is_bounded_by_wells:
+            self._try_least_total_cost(bounding)
+            if self.trials.best:
+                return
         master.set_objective(*bounding)
         first = self._propose(settings.MARKET_SEARCH_SHARE)
         if not first and self._is_open and not self.clock.spent:
@@ -165,6 +170,16 @@ class MarketScheduleChoice(ScheduleChoice):
         best = self.trials.best
         if best and not self.clock.spent and self._is_open and best.figures.bound < self._closing_bound():
             self.trials.search_further()
+
+    def _try_least_total_cost(self, bounding: tuple[Floats, float]) -> None:
+        """The bounding objective buys gas at the price floor, which is no guide to a schedule."""
+        search = ScheduleSearch(self.master)
+        with self.clock.phase("commit"):
+            search.first_answer()
+            self.master.set_objective(*bounding)
+            self._raise_bound(self.master.relax_with_cones().bound)
+        if search.best:
+            self._try(replace(search.best, bound=self.bound), 1.0)
 
     def _closing_bound(self) -> float:
         return self._target - self.job.options.gap * abs(self._target)

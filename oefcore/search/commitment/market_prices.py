@@ -29,6 +29,7 @@ class MarketPrices:
         self._well_cost = np.where(is_gas, master.cost, 0.0)
         self._grid_cost = np.where(is_gas, 0.0, master.cost)
         self._constant = master.constant
+        self.is_bounded_by_wells = False  # and not merely by the price floor; `bounding_objective` finds out
 
     def bounding_objective(self) -> tuple[Floats, float]:
         """A market's cost V is convex, so the payment is at least V(y) - V(0).
@@ -42,6 +43,7 @@ class MarketPrices:
             idle = self._clock.map(lambda market: market.solve(np.zeros(len(market.net.units.row)), False), markets)
             if all(solution.usable for solution in idle):
                 costs = [solution.objective * market.net.money for solution, market in zip(idle, markets, strict=True)]
+                self.is_bounded_by_wells = True
                 return self._grid_cost + self._well_cost, self._constant - sum(costs)
         cost = self._grid_cost.copy()
         cost[self._burn] += np.where(net.units.burn_per_mw > 0, net.price_floor, net.price_cap) * self._burn_money
