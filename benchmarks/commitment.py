@@ -128,7 +128,8 @@ def _solved(watch: Stopwatch, case: oefcore.Case, options: dict[str, Any]) -> Ro
     options = {"network": "dc", "solver": "clarabel", "progress": False, **options}
     with watch("solve"):
         if options["network"] == "ac":  # the schedule is chosen without voltages, as the manual advises
-            options["commitment"] = oefcore.solve(case, **options | {"network": "dc"})
+            without_voltages: dict[str, Any] = options | {"network": "dc"}
+            options["commitment"] = oefcore.solve(case, **without_voltages)
         result = oefcore.solve(case, **options)
     row = {name: getattr(result, name) for name in ("objective", "bound", "gap", "bound_scope", "status")}
     if result.objective is not None:

@@ -24,6 +24,7 @@ from tests.helpers import ROOT
 RELEASES = ("format_1", "format_2")
 OPTIONS = {"format_1": {}, "format_2": {"network": "dc", "pricing": "joint"}}
 GAS_LOADS = {"format_1": 1.4, "format_2": 1.1}  # of each sweep's second point
+each_format = pytest.mark.parametrize("release", (*RELEASES, "format_3"))  # the last has folders, and no names yet
 each_release = pytest.mark.parametrize("release", RELEASES)
 
 
@@ -103,7 +104,7 @@ def test_every_field_and_column_keeps_its_place(release):
         assert {name: list(getattr(owner, name).columns[: len(columns)]) for name, columns in tables.items()} == tables
 
 
-@each_release
+@each_format
 def test_a_released_case_opens_whole_and_is_written_as_it_was(release, tmp_path):
     folder = folder_of(release) / "case"
     case = oefcore.load_case(folder)
@@ -116,7 +117,7 @@ def test_a_released_case_opens_whole_and_is_written_as_it_was(release, tmp_path)
     assert written == {path.name: path.read_text() for path in folder.iterdir()}
 
 
-@each_release
+@each_format
 def test_a_released_result_opens_whole(release, tmp_path):
     folder = folder_of(release) / "result"
     result = oefcore.load_result(folder)
@@ -185,3 +186,14 @@ def test_a_released_sweep_with_sized_pipes_is_solved_again_once(tmp_path, monkey
         resumed = oefcore.sweep(case, gas_load=[1, 1.1], out=tmp_path / "sweep")
         assert resumed.table.objective == approx([2 * 10_000 * 2, 2 * 11_000 * 2])
         monkeypatch.setattr(sys.modules["oefcore.studies.sweep"], "solve_with", None)
+
+
+def test_stored_windows_with_commitment_go_on_from_their_units_states(tmp_path):
+    folder = folder_of("format_3")
+    lost = shutil.ignore_patterns("*.csv", "summary.json", "2-4.json")
+    shutil.copytree(folder / "windows", tmp_path / "windows", ignore=lost)
+    case = oefcore.load_case(folder / "case")
+    resumed = oefcore.solve(case, window=2, out=tmp_path / "windows", **OPTIONS["format_2"])
+    stored = oefcore.load_result(folder / "windows")
+    assert resumed.objective == approx(stored.objective, rel=2e-4)
+    assert_is_whole(stored, folder / "windows")
