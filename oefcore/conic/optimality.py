@@ -31,6 +31,8 @@ class Pairs(NamedTuple):
 
 
 class Conditions(NamedTuple):
+    """Where the conditions stand in the program that they were added to."""
+
     x: Indices  # by column of the program
     duals: Indices  # by row
     value: Indices  # Σ parameter·(the cost's derivative by it)
@@ -39,52 +41,71 @@ class Conditions(NamedTuple):
     dual_rows: Indices  # of the builder: those that the dual problem would have
 
 
+class _BoundDuals(NamedTuple):
+    """The follower's variables that have a finite bound on one side, and the duals of those bounds."""
+
+    of: Indices  # by column of the program
+    duals: Indices
+
+
 def add_conditions(builder: Builder, program: ConeProgram, parameters: Indices) -> Conditions:
     """Primal rows, dual cones, stationarity and strong duality. Parameters must cost nothing themselves."""
-    count = len(program.cost)
     kinds = program.kinds
-    matrix = program.matrix.tocoo()
-    x = builder.variables("primal", count, program.lower, program.upper)
+    x = builder.variables("primal", len(program.cost), program.lower, program.upper)
     duals = builder.variables("duals", len(kinds), np.where((kinds == NONNEGATIVE) | (kinds == HEAD), 0.0, -np.inf))
     slack = _primal_rows(builder, program, x)
+
     first_dual_row = builder.row_count
     _dual_cones(builder, program, duals)
-    own = np.setdiff1d(np.arange(count), parameters)
-    low, high = (own[np.isfinite(limit[own])] for limit in (program.lower, program.upper))
-    at_lower = builder.variables("at lower", len(low), 0.0)
-    at_upper = builder.variables("at upper", len(high), 0.0)
-    place = np.searchsorted(own, np.arange(count))
-    kept = np.isin(matrix.col, own)
-    gradient: list[Term] = [
-        (x[own], program.quadratic[own]),
-        (place[matrix.col[kept]], duals[matrix.row[kept]], -matrix.data[kept]),
-        (place[low], at_lower, -1.0),
-        (place[high], at_upper, 1.0),
-    ]
-    builder.zero("stationarity", len(own), gradient, program.cost[own])
+    own = np.setdiff1d(np.arange(len(x)), parameters)
+    low = _bound_duals(builder, "at lower", own, program.lower)
+    high = _bound_duals(builder, "at upper", own, program.upper)
+    builder.zero("stationarity", len(own), _gradient(program, own, x, duals, low, high), program.cost[own])
     curved = np.flatnonzero(program.quadratic)
     square = builder.variables("squares", len(curved), 0.0)
     value = builder.variables("value", 1)
     builder.squares_below("squares", x[curved], square)
     dual_rows = np.arange(first_dual_row, builder.row_count)
+
     gap = [
         summed(x, program.cost),
         summed(square, program.quadratic[curved]),
         summed(duals, program.offset),
-        summed(at_lower, -program.lower[low]),
-        summed(at_upper, program.upper[high]),
+        summed(low.duals, -program.lower[low.of]),
+        summed(high.duals, program.upper[high.of]),
     ]
     builder.zero("strong duality", 1, [*gap, (value, -1.0)])
     pairs = Pairs(
-        np.concatenate([slack, x[low], x[high]]),
-        np.repeat([1.0, 1.0, -1.0], [len(slack), len(low), len(high)]),
-        np.concatenate([np.zeros(len(slack)), program.lower[low], program.upper[high]]),
-        np.concatenate([duals[kinds == NONNEGATIVE], at_lower, at_upper]),
+        primal=np.concatenate([slack, x[low.of], x[high.of]]),
+        sign=np.repeat([1.0, 1.0, -1.0], [len(slack), len(low.of), len(high.of)]),
+        anchor=np.concatenate([np.zeros(len(slack)), program.lower[low.of], program.upper[high.of]]),
+        dual=np.concatenate([duals[kinds == NONNEGATIVE], low.duals, high.duals]),
     )
     return Conditions(x, duals, value, Products(square, x[curved], x[curved]), pairs, dual_rows)
 
 
+def _bound_duals(builder: Builder, name: str, own: Indices, limit: Floats) -> _BoundDuals:
+    bounded = own[np.isfinite(limit[own])]
+    return _BoundDuals(bounded, builder.variables(name, len(bounded), 0.0))
+
+
+def _gradient(
+    program: ConeProgram, own: Indices, x: Indices, duals: Indices, low: _BoundDuals, high: _BoundDuals
+) -> list[Term]:
+    """That of the Lagrangian by the follower's `own` variables, without their linear costs."""
+    matrix = program.matrix.tocoo()
+    row_of = np.searchsorted(own, np.arange(len(x)))
+    kept = np.isin(matrix.col, own)
+    return [
+        (x[own], program.quadratic[own]),
+        (row_of[matrix.col[kept]], duals[matrix.row[kept]], -matrix.data[kept]),
+        (row_of[low.of], low.duals, -1.0),
+        (row_of[high.of], high.duals, 1.0),
+    ]
+
+
 def _dual_cones(builder: Builder, program: ConeProgram, duals: Indices) -> None:
+    """A second-order cone is its own dual."""
     for block, rows in program.placed_blocks():
         if block.kind == HEAD:
             builder.cones(f"{block.name} dual", block.count, *(([(duals[part], 1.0)], 0.0) for part in rows.T))
@@ -95,14 +116,14 @@ def _primal_rows(builder: Builder, program: ConeProgram, x: Indices) -> Indices:
     matrix = program.matrix
     slacks = []
     for block, rows in program.placed_blocks():
-        parts = []
-        for part in rows.T:
-            parts.append(([matrix_term(matrix[part], x)], program.offset[part]))
+        parts = [([matrix_term(matrix[part], x)], program.offset[part]) for part in rows.T]
         if block.kind == HEAD:
             builder.cones(block.name, block.count, *parts)
             continue
+        terms, offset = parts[0]
         if block.kind != ZERO:
-            slacks.append(builder.variables(f"{block.name} slack", block.count, 0.0))
-            parts[0][0].append((slacks[-1], -1.0))
-        builder.zero(block.name, block.count, *parts[0])
+            slack = builder.variables(f"{block.name} slack", block.count, 0.0)
+            slacks.append(slack)
+            terms.append((slack, -1.0))
+        builder.zero(block.name, block.count, terms, offset)
     return joined(slacks, np.int32)

@@ -9,13 +9,15 @@ import numpy as np
 from oefcore.arrays import Flags, Floats, Indices, sum_at
 from oefcore.conic.builder import Builder, Term, Values, matrix_term
 from oefcore.conic.nonlinear import Squares
-from oefcore.formulations.gas.network import GasNetwork
+from oefcore.formulations.gas.network import GasNetwork, Links
 
 DROP_SIZE = 0.1  # balances the two sides of a pipe's cone; any positive value gives the same set
 
 
 @dataclass
 class GasColumns:
+    """Where a network's variables and rows stand in a program."""
+
     supply: Indices
     flow: Indices
     link_flow: Indices
@@ -31,6 +33,8 @@ class GasColumns:
 
 
 class GasFlow(NamedTuple):
+    """The scaled values of a network's variables at one point."""
+
     supply: Floats
     flow: Floats
     link_flow: Floats
@@ -47,6 +51,7 @@ class GasFlow(NamedTuple):
         return self.u[pipes.start] - self.u[pipes.end] - pipes.resistance * self.flow * np.abs(self.flow)
 
     def gap(self, net: GasNetwork) -> float:
+        """The largest miss of the Weymouth equation."""
         return float(np.abs(self.errors(net)).max(initial=0.0))
 
     def within(self, market: GasNetwork) -> "GasFlow":
@@ -56,7 +61,8 @@ class GasFlow(NamedTuple):
 
 
 def gas_variables(builder: Builder, net: GasNetwork, packed: Flags | None = None) -> GasColumns:
-    pipes, nodes = net.pipes, net.nodes
+    pipes = net.pipes
+    nodes = net.nodes
     packed = nodes.packed if packed is None else packed
     return GasColumns(
         builder.variables("supply", len(net.sources.node), net.sources.lower, net.sources.upper),
@@ -69,6 +75,7 @@ def gas_variables(builder: Builder, net: GasNetwork, packed: Flags | None = None
 
 
 def potential(squared: Floats, packed: Flags) -> Floats:
+    """A pressure or a ratio as the variables state it: squared, except in a market with line pack."""
     return np.where(packed, np.sqrt(squared), squared) if packed.any() else squared
 
 
@@ -113,6 +120,7 @@ def cost_of(net: GasNetwork, supply: Floats) -> Floats:
 
 
 def node_balance(builder: Builder, net: GasNetwork, v: GasColumns, extra: Sequence[Term] = ()) -> None:
+    """Supplies + inflow - outflow = demand + burn. Its duals are the nodal prices."""
     terms = [
         (net.sources.node, v.supply, net.sources.weight),
         (net.pipes.end, v.flow, 1.0),
@@ -127,46 +135,58 @@ def node_balance(builder: Builder, net: GasNetwork, v: GasColumns, extra: Sequen
 
 def firm_demand(net: GasNetwork) -> Floats:
     """Less the gas that pipes start with, which `line_pack` counts as taken anew in their first period."""
-    pipes, demand = net.pipes, net.nodes.demand.copy()
-    if (given := ~np.isnan(pipes.initial)).any():
-        np.subtract.at(demand, np.append(pipes.start[given], pipes.end[given]), np.tile(pipes.initial[given] / 2, 2))
+    pipes = net.pipes
+    demand = net.nodes.demand.copy()
+    given = ~np.isnan(pipes.initial)
+    if given.any():
+        for ends in (pipes.start, pipes.end):
+            np.subtract.at(demand, ends[given], pipes.initial[given] / 2)
     return demand
 
 
 def line_pack(builder: Builder, net: GasNetwork, pressure: Indices) -> list[Term]:
     """Each end gives half of what a pipe gains. Returns those terms of the balances, and adds the final least."""
     pipes = net.pipes
-    if not len(of := np.flatnonzero(pipes.pack)):
+    of = np.flatnonzero(pipes.pack)
+    if not len(of):
         return []
+    _final_line_pack(builder, net, pressure)
+    # Half of the gain, which goes with the mean of two pressures. A given start is part of `firm_demand`.
+    taken_now = pipes.pack[of] / 4
+    held_before = np.where(np.isnan(pipes.initial[of]), taken_now, 0.0)
     before = pipes.previous[of]
+    terms: list[Term] = []
+    for balance in (pipes.start, pipes.end):
+        for ends in (pipes.start, pipes.end):
+            terms.append((balance[of], pressure[ends[of]], -taken_now))
+            terms.append((balance[of], pressure[ends[before]], held_before))
+    return terms
+
+
+def _final_line_pack(builder: Builder, net: GasNetwork, pressure: Indices) -> None:
+    """One row for each pipe that owes gas at the end, or for all of a market's pooled pipes together."""
+    pipes = net.pipes
     owing = np.flatnonzero(~np.isnan(pipes.final))
-    groups, group = np.unique(
-        np.where(pipes.pooled, -1 - net.nodes.market[pipes.start], pipes.place)[owing], return_inverse=True
-    )
+    label = np.where(pipes.pooled, -1 - net.nodes.market[pipes.start], pipes.place)  # negative for a market
+    groups, group = np.unique(label[owing], return_inverse=True)
     unweighted = pipes.weight.max() / pipes.weight[owing]
     held: list[Term] = [
         (group, pressure[ends[owing]], unweighted * pipes.pack[owing] / 2) for ends in (pipes.start, pipes.end)
     ]
     owed = sum_at(group, unweighted * pipes.final[owing], len(groups))
     builder.nonnegative("final line pack", len(groups), held, -owed)
-    return [
-        (at[of], pressure[ends[when]], weight / 4)
-        for at in (pipes.start, pipes.end)
-        for ends in (pipes.start, pipes.end)
-        for when, weight in ((of, -pipes.pack[of]), (before, pipes.pack[of] * np.isnan(pipes.initial[of])))
-    ]
 
 
 def storage(builder: Builder, net: GasNetwork, v: GasColumns) -> None:
+    """The rows that the sources bring with them, such as a store's levels."""
     for block in net.storage:
-        add, count = builder.zero if block.equal else builder.nonnegative, len(block.rows)
-        v.rows[f"{block.table} {block.name}"] = (
-            add(block.name, count, [matrix_term(block.matrix, v.supply)], block.offset),
-            block.rows,
-        )
+        add = builder.zero if block.equal else builder.nonnegative
+        rows = add(block.name, len(block.rows), [matrix_term(block.matrix, v.supply)], block.offset)
+        v.rows[f"{block.table} {block.name}"] = rows, block.rows
 
 
 def pressure_drop(net: GasNetwork, v: GasColumns, of: Indices | slice = slice(None)) -> list[tuple[Indices, Values]]:
+    """The terms of U_start - U_end."""
     return [(v.u[net.pipes.start[of]], 1.0), (v.u[net.pipes.end[of]], -1.0)]
 
 
@@ -176,7 +196,8 @@ def pipe_cones(builder: Builder, net: GasNetwork, v: GasColumns) -> None:
     packed = v.packed[pipes.start]
     has_law = ~np.isnan(pipes.resistance)
     of = np.flatnonzero(has_law & ~packed)
-    drop, root = pressure_drop(net, v, of), [(v.flow[of], 2 * np.sqrt(DROP_SIZE * pipes.resistance[of]))]
+    drop = pressure_drop(net, v, of)
+    root = [(v.flow[of], 2 * np.sqrt(DROP_SIZE * pipes.resistance[of]))]
     v.rows["pipe"] = builder.cones("pipe", len(of), (drop, DROP_SIZE), (root, 0.0), (drop, -DROP_SIZE)), of
     if len(of := np.flatnonzero(has_law & packed)):
         ends = v.u[pipes.start[of]], v.u[pipes.end[of]]
@@ -191,10 +212,10 @@ def pressure_cones(builder: Builder, inlet: Indices, outlet: Indices, flow: Indi
 
 def weymouth_law(builder: Builder, net: GasNetwork, v: GasColumns) -> None:
     """U_start - U_end = R f |f|."""
-    pipes, packed = net.pipes, v.packed[net.pipes.start]
-    rows = builder.zero(
-        "weymouth", len(v.flow), [(u, np.where(packed, 0.0, sign)) for u, sign in pressure_drop(net, v)]
-    )
+    pipes = net.pipes
+    packed = v.packed[pipes.start]  # there the variables are pressures, so the drop is no linear term
+    linear_drop = [(u, np.where(packed, 0.0, sign)) for u, sign in pressure_drop(net, v)]
+    rows = builder.zero("weymouth", len(v.flow), linear_drop)
     v.rows["weymouth"] = rows, np.arange(len(rows))
     builder.smooth(Squares(rows, v.flow[None], -pipes.resistance, signed=True))
     for pressure, sign in pressure_drop(net, v):
@@ -203,22 +224,27 @@ def weymouth_law(builder: Builder, net: GasNetwork, v: GasColumns) -> None:
 
 def ratio_rows(net: GasNetwork) -> tuple[Indices, Indices, Floats]:
     """The links' ratio limits as U_led ≤ factor·U_leader: the leaders, the led and the factors."""
-    links = net.links
-    capped, floored = np.isfinite(links.high), links.low > 0
-    return (
-        np.concatenate([links.start[capped], links.end[floored]]),
-        np.concatenate([links.end[capped], links.start[floored]]),
-        np.concatenate([links.high[capped], 1 / links.low[floored]]),
-    )
+    return ratio_rows_between(net.links, net.links.low, net.links.high)
+
+
+def ratio_rows_between(links: Links, low: Floats, high: Floats) -> tuple[Indices, Indices, Floats]:
+    """The same for other limits on U_end / U_start."""
+    capped = np.isfinite(high)
+    floored = low > 0
+    leader = np.append(links.start[capped], links.end[floored])
+    led = np.append(links.end[capped], links.start[floored])
+    return leader, led, np.append(high[capped], 1 / low[floored])
 
 
 def pressure_arcs(net: GasNetwork) -> tuple[Indices, Indices, Floats]:
     """The pipes, which act as ratio rows with a factor of one, and then `ratio_rows`."""
-    pipes, (leader, led, factor) = net.pipes, ratio_rows(net)
+    pipes = net.pipes
+    leader, led, factor = ratio_rows(net)
     return np.append(pipes.start, leader), np.append(pipes.end, led), np.append(np.ones(len(pipes.row)), factor)
 
 
 def ratio_limits(builder: Builder, net: GasNetwork, v: GasColumns) -> None:
+    """low·U_start ≤ U_end ≤ high·U_start, as one equality where the two are the same."""
     links = net.links
     rigid = links.low == links.high
     for name, add, chosen, squared, sign in (
@@ -228,4 +254,5 @@ def ratio_limits(builder: Builder, net: GasNetwork, v: GasColumns) -> None:
     ):
         of = np.flatnonzero(chosen)
         ratio = potential(squared[of], v.packed[links.start[of]])
-        v.rows[name] = add(name, len(of), [(v.u[links.start[of]], sign * ratio), (v.u[links.end[of]], -sign)]), of
+        terms: list[Term] = [(v.u[links.start[of]], sign * ratio), (v.u[links.end[of]], -sign)]
+        v.rows[name] = add(name, len(of), terms), of

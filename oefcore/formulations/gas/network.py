@@ -16,8 +16,12 @@ from oefcore.elements.offer import Constraints, Injections, Offer
 from oefcore.elements.pipes import initial_line_pack, weymouth_constants
 from oefcore.tables.system import Rows, System
 
+_USUAL_PRESSURE = 20  # times the lowest pressure_max; a higher one stands for "none", and must not set the scale
+
 
 class Nodes(NamedTuple):
+    """Gas nodes, with the scales of their markets. `u` is a squared pressure."""
+
     place: Indices  # in the whole system's network, as in each group below
     row: Indices  # of its table
     market: Indices
@@ -31,6 +35,8 @@ class Nodes(NamedTuple):
 
 
 class Pipes(NamedTuple):
+    """Pipes, each carrying gas from `start` to `end`: resistance·flow² ≤ U_start - U_end."""
+
     place: Indices
     row: Indices
     start: Indices
@@ -95,6 +101,8 @@ class Units(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GasNetwork:
+    """One or more markets. A market is a connected network, over all the periods that its gas ties together."""
+
     nodes: Nodes
     pipes: Pipes
     links: Links
@@ -140,10 +148,12 @@ class GasNetwork:
 
     def pointing(self, backwards: Flags) -> GasNetwork:
         """The network with these arcs against the case's direction, and all others with it."""
-        flipped, pipes, links = np.split(backwards != self.backwards, [len(self.pipes.row)]), self.pipes, self.links
+        flipped_pipes, flipped_links = np.split(backwards != self.backwards, [len(self.pipes.row)])
         ends = ("start", "end")
-        pipes = _swapped(pipes._replace(capacity=pipes.flow_max), flipped[0], ends)
-        links = _swapped(links, flipped[1], ends, *((name, f"back_{name}") for name in ("gain", "low", "high")))
+        laws = [("gain", "back_gain"), ("low", "back_low"), ("high", "back_high")]
+        unstalled = self.pipes._replace(capacity=self.pipes.flow_max)
+        pipes = _swapped(unstalled, flipped_pipes, ends)
+        links = _swapped(self.links, flipped_links, ends, *laws)
         return replace(self, pipes=pipes, links=links)
 
     def as_drawn(self) -> GasNetwork:
@@ -165,18 +175,9 @@ class GasNetwork:
         """`inside` flags the nodes of whole markets."""
         if inside.all():
             return self
-        node, pipes, sources = (
-            np.cumsum(inside, dtype=np.int32) - 1,
-            inside[self.pipes.start],
-            inside[self.sources.node],
-        )
-        storage = []
-        for block in self.storage:
-            if len(kept := np.flatnonzero(abs(block.matrix) @ sources)):
-                matrix, rows = block.matrix[kept][:, sources], block.rows[kept]
-                storage.append(
-                    block._replace(matrix=matrix, rows=rows, offset=block.offset[kept], rate=block.rate[kept])
-                )
+        node = np.cumsum(inside, dtype=np.int32) - 1  # each node's number within the part
+        pipes = inside[self.pipes.start]
+        sources = inside[self.sources.node]
         return replace(
             self,
             nodes=taken(self.nodes, inside),
@@ -184,17 +185,32 @@ class GasNetwork:
             links=taken(self.links, inside[self.links.start], start=node, end=node),
             sources=taken(self.sources, sources, node=node),
             units=taken(self.units, inside[self.units.node], node=node),
-            storage=tuple(storage),
+            storage=_rows_over(self.storage, sources),
         )
 
 
+def _rows_over(storage: tuple[Constraints, ...], sources: Flags) -> tuple[Constraints, ...]:
+    """The rows that hold any of these sources, with their columns alone."""
+    blocks = []
+    for block in storage:
+        kept = np.flatnonzero(abs(block.matrix) @ sources)
+        if len(kept):
+            matrix = block.matrix[kept][:, sources]
+            blocks.append(
+                block._replace(matrix=matrix, rows=block.rows[kept], offset=block.offset[kept], rate=block.rate[kept])
+            )
+    return tuple(blocks)
+
+
 def taken(group: Any, kept: Flags, **renumbered: Indices) -> Any:
+    """The kept members of a group. Each field named in `renumbered` is mapped through that array."""
     at = np.flatnonzero(kept)
     fields = zip(group._fields, group, strict=True)
     return group._make(renumbered[name][values[at]] if name in renumbered else values[at] for name, values in fields)
 
 
 def _swapped(arcs: Any, flipped: Flags, *pairs: tuple[str, str]) -> Any:
+    """The arcs with the `flipped` ones turned round, which exchanges each pair of fields."""
     changes = {"sign": np.where(flipped, -arcs.sign, arcs.sign)}
     for pair in pairs:
         for own, other in (pair, pair[::-1]):
@@ -204,41 +220,55 @@ def _swapped(arcs: Any, flipped: Flags, *pairs: tuple[str, str]) -> Any:
 
 def gas_network_of(system: System) -> GasNetwork:
     """With every arc in the case's own direction."""
+    pipes = system.on("pipes")
+    trades = _trades(system)
+    nodes = _nodes(system, trades)
+    price_unit = typical(system.on("wells").price, system.price_cap / 10 or 1.0)
+    sources, offered = _sources(system, nodes, price_unit)
+    return GasNetwork(
+        nodes=nodes,
+        pipes=_with_line_pack(_pipes(pipes, nodes), pipes, nodes),
+        links=_links(system, nodes),
+        sources=sources,
+        units=_scaled_trades(trades, nodes),
+        storage=offered.constraints,
+        offer=offered,
+        price_unit=price_unit,
+        price_floor=system.price_floor / price_unit,
+        price_cap=system.price_cap / price_unit,
+    )
+
+
+def _sources(system: System, nodes: Nodes, price_unit: float) -> tuple[Sources, Injections]:
+    """What the elements offer to the markets, scaled: as arrays, and by name."""
     offer = Offer()
     for name, kind in KINDS.items():
         if kind.supply and len(rows := system.on(name)):
             kind.supply(rows, offer)
-    at, variable, weight = offer.triplets("gas")
-    at, weight = at[np.argsort(variable)], weight[np.argsort(variable)]
-    trades = _trades(system)
-    nodes = _nodes(system, trades)
-    price_unit = typical(system.on("wells").price, system.price_cap / 10 or 1.0)
-    offered, money = offer.finish(nodes.flow_unit[at]), (nodes.flow_unit * nodes.weighted_hours * price_unit)[at]
+    node, variable, weight = offer.triplets("gas")
+    order = np.argsort(variable)
+    node = node[order]
+    offered = offer.finish(nodes.flow_unit[node])
+    money = (nodes.flow_unit * nodes.weighted_hours * price_unit)[node]
+    sources = Sources(
+        place=np.arange(len(node)),
+        node=node,
+        weight=weight[order],
+        lower=offered.lower,
+        upper=offered.upper,
+        price=offered.cost / money,
+        slope=offered.quadratic / money,
+    )
+    return sources, offered
+
+
+def _scaled_trades(trades: Units, nodes: Nodes) -> Units:
     unit = nodes.flow_unit[trades.node]
-    return GasNetwork(
-        nodes,
-        _pipes(system.on("pipes"), nodes),
-        _links(system, nodes),
-        Sources(
-            np.arange(len(at)),
-            at,
-            weight,
-            offered.lower,
-            offered.upper,
-            offered.cost / money,
-            offered.quadratic / money,
-        ),
-        trades._replace(
-            lower=open_if_huge(trades.lower / unit),
-            upper=open_if_huge(trades.upper / unit),
-            burn_per_mw=trades.burn_per_mw / unit,
-            fixed_burn=trades.fixed_burn / unit,
-        ),
-        offered.constraints,
-        offered,
-        price_unit,
-        system.price_floor / price_unit,
-        system.price_cap / price_unit,
+    return trades._replace(
+        lower=open_if_huge(trades.lower / unit),
+        upper=open_if_huge(trades.upper / unit),
+        burn_per_mw=trades.burn_per_mw / unit,
+        fixed_burn=trades.fixed_burn / unit,
     )
 
 
@@ -246,46 +276,67 @@ def _trades(system: System) -> Units:
     """In the case's units."""
     parts: list[tuple[Any, ...]] = []
     for number, name in enumerate(TRADE_TABLES):
-        rows, trade_of = system.on(name), KINDS[name].trade
+        rows = system.on(name)
+        trade_of = KINDS[name].trade
         if trade_of and (len(rows) or not parts):
             trade = trade_of(rows)
             fixed = np.broadcast_to(trade.fixed, len(rows))
-            ends = np.sort([trade.rate * trade.p_min, trade.rate * trade.p_max], axis=0) + fixed
-            parts.append((rows.index, np.full(len(rows), number), trade.node, *ends, trade.rate, fixed))
+            lower, upper = np.sort([trade.rate * trade.p_min, trade.rate * trade.p_max], axis=0) + fixed
+            parts.append((rows.index, np.full(len(rows), number), trade.node, lower, upper, trade.rate, fixed))
     fields = [np.concatenate(part) for part in zip(*parts, strict=True)]
     return Units(np.arange(len(fields[0])), *fields)
 
 
 def _nodes(system: System, trades: Units) -> Nodes:
-    """Each market's flows are scaled by a quarter of what it can trade in a period, its pressures by its
-    highest limit.
-    """
-    nodes, wells, pipes = system.on("gas_nodes"), system.on("wells"), system.on("pipes")
-    count, hours, low, high = len(nodes), nodes.weighted_hours, nodes.pressure_min, nodes.pressure_max
+    nodes = system.on("gas_nodes")
+    pipes = system.on("pipes")
     market = system.places["gas_nodes"][system.market[nodes.index]]
-
-    def total(at: Indices, rates: Floats) -> Floats:
-        return sum_at(market[at], rates * hours[at], count)
-
-    load = 2 * np.abs(system.buses.p_demand).sum() / len(system.hours) or np.inf  # a huge p_max must not set the scale
-    fixed = total(nodes.place, np.abs(nodes.demand))
-    wanted = fixed + total(
-        trades.node, np.minimum(np.maximum(trades.upper, -trades.lower), np.abs(trades.burn_per_mw) * load)
+    flow_unit = _flow_units(system, market, trades)
+    pressure_unit = _pressure_units(nodes, market)
+    packed_markets = market[pipes.at("from_node")[holds_gas(pipes)]]
+    return Nodes(
+        place=nodes.place,
+        row=nodes.index,
+        market=market,
+        demand=nodes.demand / flow_unit,
+        u_min=(nodes.pressure_min / pressure_unit) ** 2,
+        u_max=open_if_huge((nodes.pressure_max / pressure_unit) ** 2),
+        flow_unit=flow_unit,
+        weighted_hours=nodes.weighted_hours,
+        pressure_unit=pressure_unit,
+        packed=np.isin(market, packed_markets),
     )
-    traded = np.maximum(fixed, np.minimum(wanted, total(wells.at("node"), np.abs(wells.supply_max))))
-    spanned = np.bincount(
-        np.unique(market * np.int64(len(system.hours)) + nodes.period) // len(system.hours), minlength=count
-    )
-    traded = np.where(np.isfinite(traded), traded, fixed) / np.maximum(spanned, 1)
-    flow = np.where(traded > 0, traded / 4, typical(wells.supply_max))[market] / hours
-    # A limit far above the others stands for "none", and must not set the scale.
-    usual = np.isfinite(high) & (high <= 20 * high.min(initial=np.inf))
-    pressure = np.zeros(count)
-    np.maximum.at(pressure, market, np.where(usual, high, low))
-    pressure = np.where(pressure > 0, pressure, typical(high))[market]
-    packed = np.isin(market, market[pipes.at("from_node")[holds_gas(pipes)]])
-    limits = (low / pressure) ** 2, open_if_huge((high / pressure) ** 2)
-    return Nodes(nodes.place, nodes.index, market, nodes.demand / flow, *limits, flow, hours, pressure, packed)
+
+
+def _flow_units(system: System, market: Indices, trades: Units) -> Floats:
+    """By node: a quarter of what its market can trade in a period."""
+    nodes = system.on("gas_nodes")
+    wells = system.on("wells")
+    hours = nodes.weighted_hours
+    period_count = len(system.hours)
+
+    def by_market(at: Indices, rates: Floats) -> Floats:
+        return sum_at(market[at], rates * hours[at], len(nodes))
+
+    load = 2 * np.abs(system.buses.p_demand).sum() / period_count or np.inf  # a huge p_max must not set the scale
+    largest_trade = np.minimum(np.maximum(trades.upper, -trades.lower), np.abs(trades.burn_per_mw) * load)
+    firm = by_market(nodes.place, np.abs(nodes.demand))
+    wanted = firm + by_market(trades.node, largest_trade)
+    available = by_market(wells.at("node"), np.abs(wells.supply_max))
+    traded = np.maximum(firm, np.minimum(wanted, available))
+    market_periods = np.unique(market * np.int64(period_count) + nodes.period)
+    periods_spanned = np.bincount(market_periods // period_count, minlength=len(nodes))
+    in_a_period = np.where(np.isfinite(traded), traded, firm) / np.maximum(periods_spanned, 1)
+    return np.where(in_a_period > 0, in_a_period / 4, typical(wells.supply_max))[market] / hours
+
+
+def _pressure_units(nodes: Rows, market: Indices) -> Floats:
+    """By node: its market's highest limit."""
+    high = nodes.pressure_max
+    usual = np.isfinite(high) & (high <= _USUAL_PRESSURE * high.min(initial=np.inf))
+    highest = np.zeros(len(nodes))
+    np.maximum.at(highest, market, np.where(usual, high, nodes.pressure_min))
+    return np.where(highest > 0, highest, typical(high))[market]
 
 
 def holds_gas(pipes: Rows) -> Flags:
@@ -299,48 +350,65 @@ def holds_gas(pipes: Rows) -> Flags:
 
 
 def _pipes(pipes: Rows, nodes: Nodes) -> Pipes:
-    start, end = pipes.at("from_node"), pipes.at("to_node")
-    flow, pressure = nodes.flow_unit[start], nodes.pressure_unit[start]
-    resistance = (flow / (weymouth_constants(pipes.system)[pipes.index] * pressure)) ** 2
-    flow_max, amount, holds = open_if_huge(pipes.flow_max / flow), flow * pipes.hours, holds_gas(pipes)
-    previous, initial, final = pipes.place, np.full(len(pipes), np.nan), np.full(len(pipes), np.nan)
-    pooled = np.zeros(len(pipes), bool)
-    if holds.any():
-        chain, began = pipes.chain(), np.where(holds, initial_line_pack(pipes), np.nan)
-        owed = began
-        if "pooled" in pipes.system.pipes.columns:
-            owed, pooled = np.where(holds, pipes.line_pack_final, np.nan), pipes.pooled
-        previous = np.where(holds, chain.previous, previous)
-        initial, final = np.where(chain.first, began, np.nan) / amount, np.where(chain.last, owed, np.nan) / amount
-    packing = holds * pipes.line_pack * pressure / amount, previous, initial, final, pooled
+    """Without line pack, which `_with_line_pack` adds."""
+    start = pipes.at("from_node")
+    flow_unit = nodes.flow_unit[start]
+    weymouth = weymouth_constants(pipes.system)[pipes.index]
+    flow_max = open_if_huge(pipes.flow_max / flow_unit)
     return Pipes(
-        pipes.place,
-        pipes.index,
-        start,
-        end,
-        np.ones(len(pipes)),
-        resistance,
-        flow_max,
-        flow_max,
-        pipes.two_way,
-        *packing,
-        pipes.system.timeline.weights[pipes.period],
+        place=pipes.place,
+        row=pipes.index,
+        start=start,
+        end=pipes.at("to_node"),
+        sign=np.ones(len(pipes)),
+        resistance=(flow_unit / (weymouth * nodes.pressure_unit[start])) ** 2,
+        flow_max=flow_max,
+        capacity=flow_max,
+        two_way=pipes.two_way,
+        pack=np.zeros(len(pipes)),
+        previous=pipes.place,
+        initial=np.full(len(pipes), np.nan),
+        final=np.full(len(pipes), np.nan),
+        pooled=np.zeros(len(pipes), bool),
+        weight=pipes.system.timeline.weights[pipes.period],
+    )
+
+
+def _with_line_pack(steady: Pipes, pipes: Rows, nodes: Nodes) -> Pipes:
+    holds = holds_gas(pipes)
+    if not holds.any():
+        return steady
+    amount_unit = nodes.flow_unit[steady.start] * pipes.hours
+    chain = pipes.chain()
+    began = np.where(holds, initial_line_pack(pipes), np.nan)
+    is_window = "pooled" in pipes.system.pipes.columns
+    owed = np.where(holds, pipes.line_pack_final, np.nan) if is_window else began
+    return steady._replace(
+        pack=np.where(holds, pipes.line_pack, 0.0) * nodes.pressure_unit[steady.start] / amount_unit,
+        previous=np.where(holds, chain.previous, steady.previous),
+        initial=np.where(chain.first, began, np.nan) / amount_unit,
+        final=np.where(chain.last, owed, np.nan) / amount_unit,
+        pooled=pipes.pooled if is_window else steady.pooled,
     )
 
 
 def _links(system: System, nodes: Nodes) -> Links:
+    """The tables' links one after another. The first table counts even if empty, to give the arrays their types."""
     parts: list[tuple[Any, ...]] = []
     for number, name in enumerate(LINK_TABLES):
-        rows, ways_of = system.on(name), KINDS[name].ways
-        if ways_of and (len(rows) or not parts):
-            ways, start, ones = ways_of(rows), rows.at("from_node"), np.ones(len(rows))
-            flow_max = open_if_huge(rows.flow_max / nodes.flow_unit[start])
-            laws = [
-                law
-                for gain, low, high in (ways.forwards, ways.backwards)
-                for law in (gain * ones, low**2 * ones, open_if_huge(high**2 * ones))
-            ]
-            ends = rows.index, np.full(len(rows), number), start, rows.at("to_node"), ones
-            parts.append((*ends, *laws, np.where(ways.signed, -flow_max, 0.0), flow_max, ways.reversible & (ones > 0)))
+        rows = system.on(name)
+        ways_of = KINDS[name].ways
+        if not ways_of or (parts and not len(rows)):
+            continue
+        ways = ways_of(rows)
+        start = rows.at("from_node")
+        ones = np.ones(len(rows))
+        ends = rows.index, np.full(len(rows), number), start, rows.at("to_node"), ones
+        laws = []
+        for gain, low, high in (ways.forwards, ways.backwards):
+            laws += [gain * ones, low**2 * ones, open_if_huge(high**2 * ones)]
+        flow_max = open_if_huge(rows.flow_max / nodes.flow_unit[start])
+        flow_min = np.where(ways.signed, -flow_max, 0.0)
+        parts.append((*ends, *laws, flow_min, flow_max, np.full(len(rows), ways.reversible, bool)))
     fields = [joined(part, part[0].dtype) for part in zip(*parts, strict=True)]
     return Links(np.arange(len(fields[0])), *fields)

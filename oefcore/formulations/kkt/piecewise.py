@@ -16,6 +16,7 @@ class Pieces(NamedTuple):
     span: Floats
 
     def digits_at(self, burn: Floats) -> Floats:
+        """The binaries that choose the pieces in which these burns lie."""
         resolution = self.digits.shape[1]
         share = (burn - self.lowest) / np.where(self.span > 0, self.span, 1.0)
         piece = np.clip(np.floor(share * 2**resolution), 0, 2**resolution - 1).astype(np.int64)
@@ -29,10 +30,12 @@ def piecewise_envelopes(
 
     The envelope of price·digit is exact for a binary digit, so only that last, small term stays relaxed.
     """
-    units, width = len(burn), resolution + 1
+    units = len(burn)
+    width = resolution + 1  # digits of each unit
     binaries = builder.variables("digits", units * resolution, 0.0, 1.0, integer=True).reshape(units, resolution)
     digit = np.column_stack([binaries, builder.variables("place in piece", units, 0.0, 1.0)]).ravel()
-    product, unit = builder.variables("price by digit", units * width), np.repeat(np.arange(units), width)
+    product = builder.variables("price by digit", units * width)
+    unit = np.repeat(np.arange(units), width)  # of each digit
     span = upper[burn] - lower[burn]
     weight = span[unit] * np.tile(0.5 ** np.minimum(np.arange(1, width + 1), resolution), units)
     builder.zero("burn digits", units, [(burn, -1.0), (unit, digit, weight)], lower[burn])

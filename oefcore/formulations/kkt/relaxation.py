@@ -16,17 +16,22 @@ from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.kkt.steady import add_optimality, pairs_of, products_of
 from oefcore.formulations.kkt.turning import free_to_turn
 
-_NONE, _NOTHING = np.empty(0, np.int32), np.empty(0)
+_NONE = np.empty(0, np.int32)
+_NOTHING = np.empty(0)
+_LEAST_BURN = 1e-3  # so that a price's range still counts where nothing is burnt
+_LEAST_BLUR = 1e-6  # scaled money
 
 
 class Box(NamedTuple):
+    """Bounds on all of a relaxation's variables."""
+
     lower: Floats
     upper: Floats
     needed: Flags  # the pipes, then the ratio rows, whose pressure limits can bind in the box
 
 
 class Relaxation(ABC):
-    """Its objective is the relaxed payment, in money."""
+    """One market's optimality conditions, made convex for any box. Its objective is the relaxed payment, in money."""
 
     net: GasNetwork
     template: ConeProgram
@@ -38,29 +43,37 @@ class Relaxation(ABC):
     pairs: Pairs
     dual_rows: Indices = _NONE  # those of the dual problem, where they stand apart from the rest
     turning: Indices = _NONE  # the pairs whose dual holds a two-way pipe idle
-    _pressures: tuple[Any, Any] = (_NONE, _NONE, _NOTHING, _NOTHING, _NONE, _NONE), (_NOTHING, _NOTHING, _NONE, _NONE)
+    # What `shrink_box` needs to tell which pressure limits can bind. They stay empty where it cannot tell.
+    _arcs: tuple[Any, ...] = (_NONE, _NONE, _NOTHING, _NOTHING, _NONE, _NONE)
+    _nodes: tuple[Any, ...] = (_NOTHING, _NOTHING, _NONE, _NONE)
 
     def box(self, lower: Floats, upper: Floats) -> Box | None:
         """The bounds with all that follows from them, or None if no optimal clearing lies within."""
-        lower, upper, template = lower.copy(), upper.copy(), self.template
+        template = self.template
+        lower, upper = lower.copy(), upper.copy()
         if (lower > upper).any():
             return None
         matrix = template.indptr, template.indices, template.data, template.offset, template.kinds
-        anything_left, needed = shrink_box(matrix, self.products[:], self.pairs[:], *self._pressures, lower, upper)
+        anything_left, needed = shrink_box(
+            matrix, self.products[:], self.pairs[:], self._arcs, self._nodes, lower, upper
+        )
         return Box(lower, upper, needed) if anything_left else None
 
     def whole_box(self) -> Box | None:
         return self.box(self.template.lower, self.template.upper)
 
     def untouched_box(self) -> Box:
-        return Box(self.template.lower, self.template.upper, np.ones(len(self._pressures[0][0]), bool))
+        """The variables' own bounds, without propagation."""
+        return Box(self.template.lower, self.template.upper, np.ones(len(self._arcs[0]), bool))
 
     def _enveloped(self, program: ConeProgram, box: Box, wanted: Flags, pipes: Any = (_NONE,) * 4) -> ConeProgram:
+        """The program within the box, with the envelopes of the `wanted` products and of all pairs."""
         envelopes = envelope_rows(self.products[:], wanted, self.pairs[:], pipes, box.lower, box.upper)
         return replace(program, lower=box.lower, upper=box.upper).with_rows("envelopes", NONNEGATIVE, *envelopes)
 
     @abstractmethod
-    def program(self, box: Box) -> ConeProgram: ...
+    def program(self, box: Box) -> ConeProgram:
+        """The relaxation within a box."""
 
     @abstractmethod
     def product_errors(self, box: Box, x: Floats) -> tuple[Indices, Floats]:
@@ -75,16 +88,21 @@ class DerivedRelaxation(Relaxation):
     """From the market's primal program alone, so it holds for any market: with stores, line pack or later elements."""
 
     def __init__(self, net: GasNetwork) -> None:
-        own, builder, units = Builder(), Builder(), net.units
-        self.net, self.gas = net, add_gas(own, net, 1.0)
-        conditions = add_conditions(builder, own.finish(), self.gas.burn)
-        self.price, self.payment, self.pairs = conditions.duals[self.gas.balance], conditions.value, conditions.pairs
+        self.net = net
+        primal = Builder()
+        self.gas = add_gas(primal, net, 1.0)
+        builder = Builder()
+        conditions = add_conditions(builder, primal.finish(), self.gas.burn)
+        self.price = conditions.duals[self.gas.balance]
+        self.payment = conditions.value
+        self.pairs = conditions.pairs
         self.dual_rows = conditions.dual_rows
-        self.bill = builder.variables("bill", len(units.row))
-        builder.bound(self.price[units.node], net.price_floor, net.price_cap)
+        self.bill = builder.variables("bill", len(net.units.row))
+        prices_paid = self.price[net.units.node]
+        builder.bound(prices_paid, net.price_floor, net.price_cap)
         builder.zero("payment", 1, [summed(self.bill, 1.0), (self.payment, -1.0)])
         builder.cost(self.payment, net.money)
-        bills = self.bill, self.price[units.node], self.gas.burn
+        bills = Products(self.bill, prices_paid, self.gas.burn)
         self.products = Products(*map(np.concatenate, zip(bills, conditions.squares, strict=True)))
         self.template = builder.finish()
 
@@ -93,9 +111,10 @@ class DerivedRelaxation(Relaxation):
 
     def product_errors(self, box: Box, x: Floats) -> tuple[Indices, Floats]:
         result, left, right = self.products
-        width, slopes = box.upper - box.lower, self.net.sources.slope
+        width = box.upper - box.lower
+        slopes = self.net.sources.slope
         weight = np.append(np.ones(len(self.bill)), slopes[slopes > 0])
-        by_price = width[left] * (np.abs(x[right]) + 1e-3) >= width[right] * np.abs(x[left])
+        by_price = width[left] * (np.abs(x[right]) + _LEAST_BURN) >= width[right] * np.abs(x[left])
         return np.where(by_price, left, right), weight * np.abs(x[result] - x[left] * x[right])
 
     def blurring(self, x: Floats, width: Floats, most: int) -> Indices:
@@ -109,15 +128,22 @@ class SteadyRelaxation(Relaxation):
         builder = Builder()
         v, self._rows = add_optimality(builder, net)
         builder.cost(v.payment, net.money)
-        self.net, self.columns, self.template = net, v, builder.finish()
-        self.gas, self.price, self.bill, self.payment = v.gas, v.price, v.bill, v.payment
-        self.products, self.pairs = products_of(net, v), pairs_of(v)
+        self.net = net
+        self.columns = v
+        self.template = builder.finish()
+        self.gas = v.gas
+        self.price = v.price
+        self.bill = v.bill
+        self.payment = v.payment
+        self.products = products_of(net, v)
+        self.pairs = pairs_of(v)
         self.turning = np.flatnonzero(np.isin(self.pairs.dual, v.flow_duals.at_lower[net.pipes.two_way]))
         self._row_of_entry = np.repeat(np.arange(len(self.template.offset)), np.diff(self.template.indptr))
         # A ratio row has no resistance, so any column may stand for its squared flow.
         resistance = np.append(net.pipes.resistance, np.zeros(len(v.ratio_slack)))
-        arcs = *pressure_arcs(net), resistance, np.append(v.flow_squared, v.ratio_slack), np.append(v.mu, v.ratio_dual)
-        self._pressures = arcs, (net.nodes.u_min, net.nodes.u_max, v.pressure_duals.at_lower, v.pressure_duals.at_upper)
+        flow_squared = np.append(v.flow_squared, v.ratio_slack)
+        self._arcs = *pressure_arcs(net), resistance, flow_squared, np.append(v.mu, v.ratio_dual)
+        self._nodes = net.nodes.u_min, net.nodes.u_max, v.pressure_duals.at_lower, v.pressure_duals.at_upper
 
     def box(self, lower: Floats, upper: Floats) -> Box | None:
         while (box := super().box(lower, upper)) and len(self.turning):
@@ -130,23 +156,34 @@ class SteadyRelaxation(Relaxation):
         return box
 
     def program(self, box: Box) -> ConeProgram:
-        v, template, rows = self.columns, self.template, self._rows
-        pipe_needed, ratio_needed = box.needed[: len(v.mu)], box.needed[len(v.mu) :]
-        kept = np.ones(len(template.offset))
-        kept[rows.drops] = kept[rows.cones] = kept[rows.cones + 1] = kept[rows.cones + 2] = pipe_needed
-        kept[rows.ratios] = ratio_needed
-        priced = box.upper[v.mu] > 0
+        v = self.columns
+        template = self.template
+        priced = box.upper[v.mu] > 0  # the pipes whose products count
         wanted = np.concatenate([np.ones(len(v.bill) + len(v.sloped), bool), priced, priced])
-        program = replace(template, data=template.data * kept[self._row_of_entry], offset=template.offset * kept)
-        program = self._enveloped(program, box, wanted, (v.gas.flow, v.mu, v.mu_flow, v.mu_flow_squared))
+        pipes = v.gas.flow, v.mu, v.mu_flow, v.mu_flow_squared
+        program = self._enveloped(self._without_idle_rows(box), box, wanted, pipes)
         # The rows imply what the box says of these, and each bound is one more row for the solver.
         implied = np.concatenate([self.products.result[wanted], v.mu_flow_squared, v.spare, v.ratio_slack])
         implied = implied[(box.lower[implied] < box.upper[implied])]
         return program.with_bounds(implied, template.lower[implied], template.upper[implied])
 
+    def _without_idle_rows(self, box: Box) -> ConeProgram:
+        """The template, with zeros in the pressure rows that cannot bind in the box."""
+        template = self.template
+        rows = self._rows
+        pipe_count = len(self.columns.mu)
+        kept = np.ones(len(template.offset))
+        for of_pipes in (rows.drops, rows.cones, rows.cones + 1, rows.cones + 2):
+            kept[of_pipes] = box.needed[:pipe_count]
+        kept[rows.ratios] = box.needed[pipe_count:]
+        return replace(template, data=template.data * kept[self._row_of_entry], offset=template.offset * kept)
+
     def product_errors(self, box: Box, x: Floats) -> tuple[Indices, Floats]:
-        v, net = self.columns, self.net
-        flow, mu, z = x[v.gas.flow], x[v.mu], x[v.mu_flow]
+        v = self.columns
+        net = self.net
+        flow = x[v.gas.flow]
+        mu = x[v.mu]
+        z = x[v.mu_flow]
         friction = 2 * flow * np.abs(z - mu * flow) + np.abs(x[v.mu_flow_squared] - z * flow)
         friction += mu * np.abs(x[v.flow_squared] - flow**2)
         rising = net.sources.slope[net.sources.slope > 0] * np.abs(x[v.supply_squared] - x[v.sloped] ** 2)
@@ -155,7 +192,7 @@ class SteadyRelaxation(Relaxation):
     def blurring(self, x: Floats, width: Floats, most: int) -> Indices:
         v = self.columns
         blur = self.net.pipes.resistance * x[v.mu] * width[v.gas.flow]
-        pipes = np.argsort(-blur, kind="stable")[: min(most, np.count_nonzero(blur > 1e-6))]
+        pipes = np.argsort(-blur, kind="stable")[: min(most, np.count_nonzero(blur > _LEAST_BLUR))]
         return np.concatenate([v.gas.flow[pipes], v.mu[pipes], v.sloped])
 
 

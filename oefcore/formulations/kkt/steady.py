@@ -28,12 +28,15 @@ class BoundDuals(NamedTuple):
         return [(self.at_lower, -1.0), (self.at_upper, 1.0)]
 
     def rent(self) -> list[Term]:
+        """The terms of at_upper·upper - at_lower·lower."""
         lower, upper = (np.where(np.isfinite(limit), limit, 0.0) for limit in (self.lower, self.upper))
         return [summed(self.at_lower, -lower), summed(self.at_upper, upper)]
 
 
 @dataclass(frozen=True, eq=False)
 class MarketColumns:
+    """Where a market's primal and dual variables stand. docs/model.md gives their symbols."""
+
     gas: GasColumns
     flow_squared: Indices
     spare: Indices  # the pressure drop that a pipe's flow does not explain
@@ -54,6 +57,8 @@ class MarketColumns:
 
 
 class PressureRows(NamedTuple):
+    """The rows that a box can leave out, where their pressure limits cannot bind."""
+
     drops: Indices
     cones: Indices
     ratios: Indices
@@ -69,7 +74,9 @@ def add_optimality(builder: Builder, net: GasNetwork) -> tuple[MarketColumns, Pr
 
 def _variables(builder: Builder, net: GasNetwork) -> MarketColumns:
     gas = gas_variables(builder, net)
-    pipes, ratios, sloped = len(gas.flow), len(ratio_rows(net)[0]), gas.supply[net.sources.slope > 0]
+    pipes = len(gas.flow)
+    ratios = len(ratio_rows(net)[0])
+    sloped = gas.supply[net.sources.slope > 0]
     price = builder.variables("price", net.node_count)
     builder.bound(price[net.units.node], net.price_floor, net.price_cap)
 
@@ -117,7 +124,9 @@ def primal_rows(builder: Builder, net: GasNetwork, v: MarketColumns) -> Pressure
 
 
 def dual_rows(builder: Builder, net: GasNetwork, v: MarketColumns) -> None:
-    sources, pipes, links, price = net.sources, net.pipes, net.links, v.price
+    """Stationarity by each supply, pipe flow, link flow and pressure, and the dual cone z² ≤ μ·t."""
+    sources, pipes, links = net.sources, net.pipes, net.links
+    price = v.price
     leader, led, factor = ratio_rows(net)
     well: list[Term] = [
         (price[sources.node], -sources.weight),
@@ -136,13 +145,15 @@ def dual_rows(builder: Builder, net: GasNetwork, v: MarketColumns) -> None:
         (led, v.ratio_dual, 1.0),
     ]
     builder.zero("pressure dual", net.node_count, [*node, *v.pressure_duals.gradient()])
-    mu, t = (v.mu, 1.0), (v.mu_flow_squared, 1.0)
-    builder.cones("pipe dual cone", len(v.mu), ([mu, t], 0.0), ([(v.mu_flow, 2.0)], 0.0), ([mu, (t[0], -1.0)], 0.0))
+    total = [(v.mu, 1.0), (v.mu_flow_squared, 1.0)]
+    difference = [(v.mu, 1.0), (v.mu_flow_squared, -1.0)]
+    builder.cones("pipe dual cone", len(v.mu), (total, 0.0), ([(v.mu_flow, 2.0)], 0.0), (difference, 0.0))
 
 
 def strong_duality(builder: Builder, net: GasNetwork, v: MarketColumns) -> None:
     """Split in two, which is tighter: the flows' part gives the payment, the pressures' part the friction rent."""
-    slope, resistance = net.sources.slope, net.pipes.resistance
+    slope = net.sources.slope
+    resistance = net.pipes.resistance
     payment = [
         summed(v.gas.supply, net.sources.price),
         summed(v.supply_squared, slope[slope > 0]),
@@ -170,6 +181,7 @@ def products_of(net: GasNetwork, v: MarketColumns) -> Products:
 
 
 def pairs_of(v: MarketColumns) -> Pairs:
+    """Each slack and each finite bound, with its dual."""
     groups = [
         (slack, np.ones(len(slack)), np.zeros(len(slack)), dual)
         for slack, dual in ((v.spare, v.mu), (v.ratio_slack, v.ratio_dual))

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from oefcore.arrays import Flags, Floats
 from oefcore.conic.builder import Builder, matrix_term
 from oefcore.elements.budgets import EMISSION_CAP
-from oefcore.elements.offer import Injections
+from oefcore.elements.offer import Constraints, Injections
 from oefcore.errors import listing
 from oefcore.problems.diagnosis.wording import NEAR, SOME, at_limit, binding_limits
 from oefcore.solvers.choice import Solver
@@ -30,23 +31,34 @@ def own_limits(system: System, offer: Injections, x: Floats, counted: Flags) -> 
     return found
 
 
+def with_more_columns(blocks: Sequence[Constraints], count: int) -> tuple[Constraints, ...]:
+    """The same rows, over `count` further variables that play no part in them."""
+    return tuple(
+        block._replace(matrix=sparse.hstack([block.matrix, sparse.csr_array((len(block.rows), count))], format="csr"))
+        for block in blocks
+    )
+
+
 def explain_own_rows(system: System, offer: Injections, solver: Solver) -> str:
     """Empty unless some element cannot keep its own limits, whatever the network does."""
     if not offer.constraints:
         return ""
-    builder, misses = Builder(), []
+    builder = Builder()
+    misses = []
     x = builder.variables("own", len(offer.cost), offer.lower, offer.upper)
     for block in offer.constraints:
         count = len(block.rows)
         short, over = (builder.variables("miss", count, 0.0) for _ in range(2))
         builder.cost(np.append(short, over), 2.0 if block.equal else 1.0)
         terms: Sequence = [matrix_term(block.matrix, x), (short, 1.0), (over, -1.0)]
-        (builder.zero if block.equal else builder.nonnegative)(block.name, count, terms, block.offset)
+        add = builder.zero if block.equal else builder.nonnegative
+        add(block.name, count, terms, block.offset)
         misses.append((short, over))
     solution = solver(builder.finish())
     if not solution.usable or solution.objective < SOME:
         return ""
-    parts, counted = [], np.zeros(len(x), bool)
+    parts = []
+    counted = np.zeros(len(x), bool)
     for block, (short, over) in zip(offer.constraints, misses, strict=True):
         missed = solution.x[short] + solution.x[over] > 1e-3 * solution.objective
         if not missed.any():
@@ -65,7 +77,9 @@ def explain_own_rows(system: System, offer: Injections, solver: Solver) -> str:
 
 
 def _of_same_elements(system: System, offer: Injections, table: str, rows: np.ndarray) -> Flags:
-    flags, count = np.zeros(len(offer.cost), bool), system.count(table)
+    """The variables of the elements in these rows, in all periods."""
+    flags = np.zeros(len(offer.cost), bool)
+    count = system.count(table)
     for (own, _), group in offer.groups.items():
         if own == table:
             flags[group.columns[np.isin(group.rows % count, rows % count)]] = True

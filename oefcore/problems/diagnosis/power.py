@@ -4,7 +4,6 @@ from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from oefcore.arrays import Flags, Floats, Indices
 from oefcore.conic.program import Solution
@@ -14,7 +13,7 @@ from oefcore.formulations.grid.data import Grid
 from oefcore.formulations.grid.models import NetworkModel
 from oefcore.formulations.grid.point import branch_angles, branch_loading
 from oefcore.problems.diagnosis.gas import gas_limits
-from oefcore.problems.diagnosis.own_rows import own_limits
+from oefcore.problems.diagnosis.own_rows import own_limits, with_more_columns
 from oefcore.problems.diagnosis.wording import NEAR, SOME, at_limit, binding_limits, list_amounts
 from oefcore.search.flows.flow_search import FlowTree
 from oefcore.search.flows.objectives import WithGrid
@@ -23,6 +22,14 @@ from oefcore.search.settings import DIAGNOSIS_NODES
 from oefcore.solvers.choice import Solver
 from oefcore.subproblems.dispatch import Dispatch, Dispatcher, joint_side
 from oefcore.tables.system import System
+
+_NAMED_SHARE = 1e-3  # of the whole shortfall, from which a bus is named
+_MISSES = (  # in the order of the injections that `with_elastic_buses` adds
+    ("demand cannot be served at", "MW"),
+    ("generation cannot be taken away at", "MW"),
+    ("reactive power is short at", "MVAr"),
+    ("reactive power is in excess at", "MVAr"),
+)
 
 
 def free_gas_dispatch(
@@ -44,34 +51,29 @@ def free_gas_dispatch(
 def explain_power(
     system: System, grid: Grid, network: NetworkModel, solver: Solver, net: GasNetwork | None, exact: bool
 ) -> str:
-    elastic, own = with_elastic_buses(grid), len(grid.injections.cost)
+    """The least that the buses miss, with the gas that `net` can deliver or else with any. Empty if it is nothing."""
+    elastic = with_elastic_buses(grid)
     dispatch, net = free_gas_dispatch(elastic, network, solver, net, exact)
     if not dispatch:
         return _explain_branches(system, elastic, network, solver) if net is None else ""
     if dispatch.solution.objective < SOME:
         return ""
-    ids, least = system.names("buses")[grid.buses.index], 1e-3 * dispatch.solution.objective * grid.base
-    wording = (
-        ("demand cannot be served at", "MW"),
-        ("generation cannot be taken away at", "MW"),
-        ("reactive power is short at", "MVAr"),
-        ("reactive power is in excess at", "MVAr"),
-    )
+    missed = dispatch.injections[len(grid.injections.cost) :].reshape(len(_MISSES), -1) * grid.base
+    least = _NAMED_SHARE * dispatch.solution.objective * grid.base
+    ids = system.names("buses")[grid.buses.index]
     parts = [
         f"{what} {amounts}"
-        for (what, unit), values in zip(wording, dispatch.injections[own:].reshape(4, -1), strict=True)
-        if (amounts := list_amounts("bus", ids, values * grid.base, unit, least))
+        for (what, unit), values in zip(_MISSES, missed, strict=True)
+        if (amounts := list_amounts("bus", ids, values, unit, least))
     ]
     troubled = np.zeros(len(system.hours), bool)
-    troubled[grid.buses.period[(dispatch.injections[own:].reshape(4, -1) * grid.base > least).any(axis=0)]] = True
+    troubled[grid.buses.period[(missed > least).any(axis=0)]] = True
     limits = _power_limits(system, grid, dispatch, troubled)
     if net:
-        flow, within = (
-            dispatch.joint_flow,
-            troubled[system.period_of("gas_nodes")[net.nodes.row]],
-        )
-        limits = gas_limits(system, net, flow, within) + limits
-    return f"{'power system, for want of gas' if net else 'power system'}: {'; '.join(parts)}. {binding_limits(limits)}"
+        within = troubled[system.period_of("gas_nodes")[net.nodes.row]]
+        limits = gas_limits(system, net, dispatch.joint_flow, within) + limits
+    subject = "power system, for want of gas" if net else "power system"
+    return f"{subject}: {'; '.join(parts)}. {binding_limits(limits)}"
 
 
 def _explain_branches(system: System, elastic: Grid, network: NetworkModel, solver: Solver) -> str:
@@ -86,25 +88,31 @@ def _explain_branches(system: System, elastic: Grid, network: NetworkModel, solv
         return Dispatcher(replace(elastic, **limits), network, solver).solve(no_gas).solution  # type: ignore[arg-type]
 
     needed = bisect_left(range(elastic.branch_count + 1), True, key=lambda count: solve_lifting(count).usable)
-    if not 0 < needed <= elastic.branch_count:
-        return "power system: the voltage limits conflict with the branches' taps and shifts, whatever is generated" * (
-            needed > 0
-        )
-    row, table = elastic.branches.index[needed - 1], system.branches
+    if needed == 0:
+        return ""
+    if needed > elastic.branch_count:
+        return "power system: the voltage limits conflict with the branches' taps and shifts, whatever is generated"
+    return f"power system: whatever is generated, {_branch_conflict(system, elastic.branches.index[needed - 1])}"
+
+
+def _branch_conflict(system: System, row: int) -> str:
+    table = system.branches
     limits = [
         f"{name} {table[name][row]:g}" for name in ("rating", "angle_min", "angle_max") if np.isfinite(table[name][row])
     ]
-    charging = f"; its charging alone is {table.b[row] * system.base_mva / 2:.4g} MVAr at each end" * bool(
-        table.b[row] * system.base_mva / 2 > table.rating[row]
-    )
     conflict = f"branch {system.names('branches')[row]} cannot keep its limits ({', '.join(limits)})"
-    return f"power system: whatever is generated, {conflict}{charging}"
+    charging = table.b[row] * system.base_mva / 2
+    if charging > table.rating[row]:
+        return f"{conflict}; its charging alone is {charging:.4g} MVAr at each end"
+    return conflict
 
 
 def with_elastic_buses(grid: Grid) -> Grid:
     """The grid with free generation, and four priced injections at each bus: ±P and ±Q."""
-    offer, n = grid.injections, grid.bus_count
-    own, bus = len(offer.cost), np.tile(np.arange(n), 2)
+    offer = grid.injections
+    n = grid.bus_count
+    own = len(offer.cost)
+    bus = np.tile(np.arange(n), 2)
     signs = np.repeat([1.0, -1.0], n)
 
     def extended(terms: tuple[Indices, Indices, Floats], first: int) -> tuple[Indices, Indices, Floats]:
@@ -130,12 +138,7 @@ def with_elastic_buses(grid: Grid) -> Grid:
         fixed=0 * offer.fixed,
         period=np.append(offer.period, np.tile(grid.buses.period, 4)),
         feeds=feeds,
-        constraints=tuple(
-            block._replace(
-                matrix=sparse.hstack([block.matrix, sparse.csr_array((len(block.rows), 4 * n))], format="csr")
-            )
-            for block in offer.constraints
-        ),
+        constraints=with_more_columns(offer.constraints, 4 * n),
         exclusive=offer.exclusive[:0],
         exclusive_reach=offer.exclusive_reach[:0],
         curve=offer.curve[:0],
@@ -147,8 +150,11 @@ def with_elastic_buses(grid: Grid) -> Grid:
 
 def _power_limits(system: System, grid: Grid, dispatch: Dispatch, troubled: Flags) -> list[str]:
     """In the troubled periods; and those of stores in any, since they reach across time."""
-    x, v, offer, branches, buses = dispatch.solution.x, dispatch.power, grid.injections, grid.branches, grid.buses
-    angle, found = branch_angles(grid, v, x), []
+    x = dispatch.solution.x
+    v = dispatch.power
+    offer, branches, buses = grid.injections, grid.branches, grid.buses
+    angle = branch_angles(grid, v, x)
+    found = []
     for field, binds in (
         ("rating", branch_loading(grid, v, x) > 1 - NEAR),
         ("angle_min", angle < grid.angle_min + NEAR),
@@ -157,7 +163,8 @@ def _power_limits(system: System, grid: Grid, dispatch: Dispatch, troubled: Flag
         found += at_limit(system, "branches", field, branches.index[binds & troubled[branches.period]])
     counted = troubled[offer.period]
     for block in offer.constraints:
-        counted[block.matrix.indices] |= block.equal
+        if block.equal:
+            counted[block.matrix.indices] = True
     if not v.has_voltages:
         counted[np.setdiff1d(offer.feeds["reactive"][1], offer.feeds["active"][1])] = False
     found += own_limits(system, offer, dispatch.injections[: len(counted)], counted)

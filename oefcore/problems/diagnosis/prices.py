@@ -17,10 +17,8 @@ def explain_price_limits(system: System, joint: list[Clearing], exact: bool) -> 
         for name, burn, when, beyond in _extremes(clearing):
             free = Clearing(clearing.market, burn, limited=False)
             if free.pricing.usable and (outside := beyond(free.unit_prices)).any():
-                ids, prices = (
-                    system.names("gas_nodes")[net.nodes.row[net.units.node[outside]]],
-                    free.unit_prices[outside] * net.price_unit,
-                )
+                ids = system.names("gas_nodes")[net.nodes.row[net.units.node[outside]]]
+                prices = free.unit_prices[outside] * net.price_unit
                 nodes = listing(
                     [f"{price:.6g} at gas node {node}" for node, price in dict(zip(ids, prices, strict=True)).items()]
                 )
@@ -29,14 +27,20 @@ def explain_price_limits(system: System, joint: list[Clearing], exact: bool) -> 
                     f"but {when} the price is {nodes}"
                 )
                 break
-    return "; ".join(found) or (
-        f"no dispatch {'with an exact gas flow ' * exact}keeps the units' gas prices between price_floor and price_cap"
-    )
+    dispatch = "dispatch with an exact gas flow" if exact else "dispatch"
+    return "; ".join(found) or f"no {dispatch} keeps the units' gas prices between price_floor and price_cap"
 
 
 def _extremes(clearing: Clearing) -> list[tuple[str, Floats, str, Callable[[Floats], Flags]]]:
+    """What to try, in order: a limit's name, a burn, the words for that burn, and which prices lie beyond."""
     net = clearing.market.net
-    dear, cheap = (lambda price: price > net.price_cap + NEAR), (lambda price: price < net.price_floor - NEAR)
+
+    def dear(price: Floats) -> Flags:
+        return price > net.price_cap + NEAR
+
+    def cheap(price: Floats) -> Flags:
+        return price < net.price_floor - NEAR
+
     return [
         ("price_cap", net.units.lower, "even at the least burn", dear),
         ("price_cap", clearing.burn, "at the burn of the cheapest dispatch", dear),

@@ -24,7 +24,11 @@ class Cut(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """With a `hull`, only of the burns that have an exact flow: a second copy of the network that shares the burn."""
+    """One market's part of a node: a box on its primal and dual variables, and the cuts that hold there.
+
+    With a `hull`, only the burns that have an exact flow count. A second copy of the network then shares the burn, and
+    `flows` is its box. A method that narrows a region returns None if nothing is left of it.
+    """
 
     relaxation: Relaxation
     box: Box
@@ -39,7 +43,8 @@ class Region:
             return program
         builder = Builder()
         copied = self.hull.add(builder, self.flows, 0.0).gas.burn + len(program.cost)
-        columns, values = np.column_stack([self.relaxation.gas.burn, copied]), np.tile([1.0, -1.0], (len(copied), 1))
+        columns = np.column_stack([self.relaxation.gas.burn, copied])
+        values = np.tile([1.0, -1.0], (len(copied), 1))
         return stack([program, builder.finish()]).with_rows("same burn", ZERO, columns, values, np.zeros(len(copied)))
 
     def copy_point(self, x: Floats) -> Floats:
@@ -58,35 +63,35 @@ class Region:
     def _with_cuts(self, program: ConeProgram) -> ConeProgram:
         if not self.cuts:
             return program
-        relaxation, money = self.relaxation, self.relaxation.net.money
+        relaxation = self.relaxation
+        money = relaxation.net.money
         columns = np.tile(np.concatenate([relaxation.payment, relaxation.gas.burn]), (len(self.cuts), 1))
         values = np.array([[1.0, *(-cut.values / money)] for cut in self.cuts])
-        return program.with_rows(
-            "payment cuts", NONNEGATIVE, columns, values, np.array([-cut.least / money for cut in self.cuts])
-        )
+        offset = np.array([-cut.least / money for cut in self.cuts])
+        return program.with_rows("payment cuts", NONNEGATIVE, columns, values, offset)
 
     def within(self, lower: Floats, upper: Floats) -> Region | None:
+        """The part that also lies within these bounds."""
         if (lower <= self.box.lower).all() and (upper >= self.box.upper).all():
             return self
         box = self.relaxation.box(np.maximum(lower, self.box.lower), np.minimum(upper, self.box.upper))
         return box and replace(self, box=box).with_flows(self.flows)
 
     def with_flows(self, flows: FlowBox | None) -> Region | None:
+        """With this box for the second copy, narrowed to the region's own burns."""
         if not self.hull:
             return self
         if flows:
-            lower, upper, own, copied = (
-                flows.lower.copy(),
-                flows.upper.copy(),
-                self.relaxation.gas.burn,
-                self.hull.columns.gas.burn,
-            )
+            own = self.relaxation.gas.burn
+            copied = self.hull.columns.gas.burn
+            lower, upper = flows.lower.copy(), flows.upper.copy()
             lower[copied] = np.clip(self.box.lower[own], lower[copied], upper[copied])
             upper[copied] = np.clip(self.box.upper[own], lower[copied], upper[copied])
             flows = self.hull.box(lower, upper, flows.direction)
         return flows and replace(self, flows=flows)
 
     def narrowed(self, column: int, low: float, high: float) -> Region | None:
+        """With one variable kept within a range."""
         lower, upper = self.box.lower.copy(), self.box.upper.copy()
         lower[column], upper[column] = low, high
         return self.within(lower, upper)
@@ -97,7 +102,8 @@ class Region:
 
     def open_pairs(self, of_wells: bool = False) -> Indices:
         """The complementarity pairs that the box has not yet decided: all, or those of the wells' limits."""
-        pairs, box = self.relaxation.pairs, self.box
+        pairs = self.relaxation.pairs
+        box = self.box
         undecided = (box.upper[pairs.dual] > 0) & (box.lower < box.upper)[pairs.primal]
         if of_wells:
             undecided &= np.isin(pairs.primal, self.relaxation.gas.supply)
