@@ -47,6 +47,13 @@ def test_the_message_names_the_element_and_the_limit(small, tmp_path, capsys, ch
     assert "infeasible" in capsys.readouterr().out
 
 
+def test_an_idle_generator_is_no_binding_limit(small):
+    case = small.changed("generators", p_min=0).changed("generators", 3, p_min=270).scaled(0.3)
+    message = oefcore.solve(case, network="dc").message
+    assert "generator 3 at p_min 270 MW" in message
+    assert "p_min 0 MW" not in message
+
+
 def test_even_a_tiny_cut_off_load_is_infeasible(small):
     case = small.changed("branches", [2, 3], in_service=0).changed("buses", 5, p_demand=1e-9, q_demand=0)
     assert oefcore.solve(case).status == "infeasible"

@@ -27,6 +27,8 @@ def own_limits(system: System, offer: Injections, x: Floats, counted: Flags) -> 
         telling = (offer.lower[at] != 0) | (offer.upper[at] != 0)
         if table == "wells" and not upper:
             telling &= (offer.lower[at] > 0) & (offer.lower[at] < offer.upper[at])
+        if (table, column) == ("generators", "p_min"):
+            telling &= offer.lower[at] != 0  # an idle generator is in nobody's way
         found += at_limit(system, table, column, rows[binds & telling & counted[at]])
     return found
 
