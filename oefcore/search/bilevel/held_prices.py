@@ -1,16 +1,24 @@
 """Convex stand-ins for the gas markets around a priced point, from which better points are found."""
 
 from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from oefcore.arrays import Indices
+from oefcore.arrays import Floats, Indices
 from oefcore.conic.builder import Builder
 from oefcore.formulations.coupling import GasSide, burn_rows
 from oefcore.formulations.gas.equations import GasColumns, GasFlow, add_exact_gas
 from oefcore.subproblems.clearing import Clearing
 from oefcore.subproblems.dispatch import Dispatch
 from oefcore.subproblems.recovery.gas import Delivery
+
+
+class _Held(NamedTuple):
+    clearing: Clearing
+    slopes: Floats | None  # of its payment, where its prices may follow their curve
+    x: Floats
 
 
 def fixed_prices(
@@ -22,9 +30,10 @@ def fixed_prices(
     curve: twice the well cost has the payment's curvature, and a linear term gives its slope. A burn outside that set
     costs `penalty`, which keeps the program feasible.
     """
+    held = clearings[0].market.solver.clock.map(partial(_hold, rigid=rigid), clearings) if clearings else []
 
     def attach(builder: Builder, outputs: Indices, base: float) -> list[GasColumns]:
-        columns = [_held_market(builder, clearing, rigid, penalty, outputs, base) for clearing in clearings]
+        columns = [_held_market(builder, market, penalty, outputs, base) for market in held]
         for net, flow in copies:
             columns.append(add_exact_gas(builder, net, 0.0, flow))
             burn_rows(builder, net, columns[-1], outputs, base)
@@ -39,13 +48,17 @@ def deliveries_in(dispatch: Dispatch, copies: Sequence[Delivery]) -> list[Delive
     return [Delivery(copy.net, GasFlow.read(v, dispatch.solution.x)) for copy, v in zip(copies, columns, strict=True)]
 
 
-def _held_market(
-    builder: Builder, clearing: Clearing, rigid: bool, penalty: float, outputs: Indices, base: float
-) -> GasColumns:
+def _hold(clearing: Clearing, rigid: bool) -> _Held:
+    """This makes the solves that are still missing, so the markets do it side by side."""
+    slopes = clearing.marginal_payments if clearing.is_curved and not rigid else None
+    return _Held(clearing, slopes, clearing.flows.x if clearing.valid else clearing.pricing.x)
+
+
+def _held_market(builder: Builder, market: _Held, penalty: float, outputs: Indices, base: float) -> GasColumns:
+    clearing, slopes, x = market
     net = clearing.market.net
     prices = clearing.unit_prices
     at_bound, on_curve = clearing.binding
-    slopes = clearing.marginal_payments if clearing.is_curved and not rigid else None
     if slopes is None:
         v = clearing.market.add_for_operator(builder, 0.0)
         builder.cost(v.burn, prices * net.money)
@@ -55,7 +68,6 @@ def _held_market(
         builder.cost(v.burn, (slopes - 2 * prices) * net.money)
         fixed = at_bound
 
-    x = clearing.flows.x if clearing.valid else clearing.pricing.x
     fixed = fixed.copy()
     fixed[clearing.market.columns.link_flow[clearing.market.barred]] = False
     for new, old in zip(v.groups(), clearing.market.columns.groups(), strict=True):
