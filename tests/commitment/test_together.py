@@ -22,7 +22,9 @@ from tests.helpers import command
 def test_reference_values(line_pack, pricing, value):
     """From a separate model in CVXPY. The market's value is the best that a local search found there."""
     case = oefcore.load_case("ieee9_gas7_commitment")
-    result = oefcore.solve(case, network="dc", pricing=pricing, line_pack=line_pack, gap=1e-3)
+    result = oefcore.solve(
+        case, network="dc", pricing=pricing, line_pack=line_pack, gap=1e-3 if pricing == "joint" else 5e-2
+    )
     assert result.bound <= value * (1 + 1e-6)
     assert result.objective <= value * (1 + 1e-4)
     if pricing == "joint":

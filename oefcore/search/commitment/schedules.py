@@ -112,6 +112,7 @@ class ScheduleSearch:
     def _grow_tree(self) -> None:
         """In stages of doubling length, for as long as each closes a good part of the gap."""
         tree = UnitTree(self.master, self._root, self._cutoff, self._consider)
+        searched_near = np.inf  # the objective of the last point near which nothing better was found
         while tree.has_work:
             bound, needed = self.bound, self._cutoff() - self.bound
             most_solves = 2 * tree.solves
@@ -121,13 +122,17 @@ class ScheduleSearch:
                 self._raise_bound(tree.bound)
                 tree.plunge(least_gain)
             self._raise_bound(tree.bound)
-            has_stalled = self.bound - bound < settings.STAGE_GAIN * needed
+            is_far_ahead = self.bound - self._root.bound > needed and tree.solves < settings.PATIENT_SOLVES
+            has_stalled = self.bound - bound < settings.STAGE_GAIN * needed and not is_far_ahead
             if not (has_stalled and self.best):
                 self._finish(reached)
             if has_stalled:
                 break
-            self.improve(tree.lowest(settings.GUIDING_NODES))
-        self.improve()
+            if self.objective < searched_near:
+                self.improve(tree.lowest(settings.GUIDING_NODES))
+                searched_near = self.objective
+        if self.objective < searched_near:
+            self.improve()
 
     def _finish(self, node: Node) -> None:
         """Dive from where a plunge has ended."""

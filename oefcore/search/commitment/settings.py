@@ -28,6 +28,7 @@ TRYING_DEPTH = 4  # below this a node takes the most promising split untried
 GREATEST_RISE = 0.1  # of a bound; what a split with an infeasible side is taken to gain
 LESSER_SIDE = 0.02  # of the greater rise of a split, that its other side counts at least
 SMALL_GAIN = 0.1  # of the tolerance; a split that gains less ends a plunge
+PATIENT_SOLVES = 4000  # for a tree that has closed most of the gap, which HiGHS would have to do over
 STAGE_GAIN = 0.08  # of the rise that the bound still needs; after a stage that gains less, HiGHS takes over
 
 # Shares of the time that is left.
