@@ -15,20 +15,13 @@ from tests.commitment.systems import JOINT, evening, states, two_units
 from tests.helpers import command
 
 
-@pytest.mark.parametrize(
-    ("line_pack", "pricing", "value"),
-    [(False, "joint", 323_802.85), (True, "joint", 322_306.14), (False, "market", 90_154.16)],
-)
-def test_reference_values(line_pack, pricing, value):
-    """From a separate model in CVXPY. The market's value is the best that a local search found there."""
+@pytest.mark.parametrize(("line_pack", "value"), [(False, 323_802.85), (True, 322_306.14)])
+def test_reference_values(line_pack, value):
+    """From a separate model in CVXPY. The market's values take a timed search, so the benchmarks hold them."""
     case = oefcore.load_case("ieee9_gas7_commitment")
-    result = oefcore.solve(
-        case, network="dc", pricing=pricing, line_pack=line_pack, gap=1e-3 if pricing == "joint" else 5e-2
-    )
+    result = oefcore.solve(case, network="dc", pricing="joint", line_pack=line_pack, gap=1e-3)
+    assert (result.status, result.objective) == ("optimal", approx(value, rel=1e-4))
     assert result.bound <= value * (1 + 1e-6)
-    assert result.objective <= value * (1 + 1e-4)
-    if pricing == "joint":
-        assert (result.status, result.objective) == ("optimal", approx(value, rel=1e-4))
 
 
 @pytest.mark.parametrize(
