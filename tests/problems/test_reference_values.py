@@ -85,7 +85,8 @@ def test_grids_alone(matpower_data, name, soc, relaxed, dc):
 def test_misocp_on_scip(name, network, power, gas, optimum, at_joint):
     case = oefcore.load_case(name).scaled(power, gas)
     result = oefcore.solve(case, method="misocp", solver="scip", gap=1e-3, time_limit=300)
-    assert (result.status, result.solver, result.method) == ("optimal", "scip", "misocp")
+    assert (result.status, result.method) == ("optimal", "misocp")
+    assert result.solver in ("scip", "clarabel")  # the second where the gap closes before any binary is needed
     assert result.objective == approx(optimum, rel=1e-3)
     assert result.bound <= optimum * (1 + 1e-6)
 
