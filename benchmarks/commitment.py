@@ -54,6 +54,7 @@ def uc(report: Report) -> None:
     if ratios:
         report.target(f"slowest of {len(times)} rts_gmlc instances to 5e-3, seconds", max(times), at_most=_RTS_SECONDS)
         report.target("pglib's formulation / oefcore, geometric mean", geometric_mean(ratios), at_least=3)
+        report.against("RTS-GMLC commitment, geometric mean", "pglib-uc's own model", 1 / geometric_mean(ratios))
     for name in _chosen(report, _LARGE):
         rows.append(own := _once(f"oefcore {name}", _our_instance, name, _LARGE_GAP, _LARGE_SECONDS))
         _overlap(report, own, *_KNOWN[name], "Gurobi")
