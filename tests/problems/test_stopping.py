@@ -14,10 +14,12 @@ import oefcore
 from oefcore import clock
 from oefcore.search.bilevel import cuts
 from oefcore.search.bilevel.method import BilevelSearch
+from oefcore.search.bilevel.region_search import RegionTree
 from oefcore.search.bilevel.regions import Cut
 from oefcore.solvers.backends import scip
 from oefcore.solvers.choice import Solver
 from oefcore.solvers.interior_point import local
+from tests.direction_oracle import turning_system
 from tests.helpers import ROOT
 
 OPTIMUM = 99132.97
@@ -148,3 +150,19 @@ def test_an_idle_thread_helps_with_a_busy_one_s_work():
         assert own.map(lambda k: own.map(lambda j: 10 * k + j, range(3)), range(1, 4)) == [
             [10 * k + j for j in range(3)] for k in range(1, 4)
         ]
+
+
+@pytest.mark.parametrize("limit", [8, 10, 14])
+def test_a_stop_after_the_first_answer_has_a_bound(ticking, limit):
+    result = oefcore.solve(turning_system(5), network="dc", gas="exact", total_time_limit=limit, threads=1)
+    least = 8853.5  # of a scan over all directions
+    assert least <= result.objective * (1 + 1e-4)
+    assert result.bound > 0
+    assert result.bound <= least or result.bound_scope == "no_idle_splits"
+
+
+def test_a_search_that_stands_still_ends_early_and_says_so(medium, ticking, monkeypatch):
+    monkeypatch.setattr(RegionTree, "expand", lambda self, node: self.solved([node]))
+    result = oefcore.solve(medium, time_limit=1e4, threads=1)
+    assert (result.status, "ended early" in result.message) == ("feasible", True)
+    assert result.seconds < 200
