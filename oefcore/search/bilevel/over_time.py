@@ -127,8 +127,9 @@ class SearchOverTime(CutAndBranch):
         gap = self.best - self.bound
         if sum(len(item.template.data) for item in self.relaxations) < settings.LARGEST_TRIAL:
             super().run(self.solves + settings.TRIAL_SOLVES, on_progress)
-        if self.best == inf or self.best - self.bound < (1 - settings.TRIAL_GAIN) * gap:
+        if self.best - self.bound < (1 - settings.TRIAL_GAIN) * gap or self.best == inf:
             return
+        self._tighten_from = inf  # the tree would narrow the same prices, at several times the cost
         ranges = PriceRanges(self.master, self.whole_regions, self.solver)
         for share in settings.TARGET_SHARES:
             while self.is_open and not (self.clock.spent or ranges.is_too_slow):

@@ -71,11 +71,13 @@ class PriceRanges:
         clock = self._solver.clock
         lower = region.box.lower.copy()
         upper = region.box.upper.copy()
-        started = clock.seconds
+        durations: list[float] = []  # by batch; the first may include loading the kernels
         for done in range(0, len(sides), settings.PRICE_BATCH):
-            if done and (clock.seconds - started) * (len(sides) - done) / done > clock.seconds_left:
+            batches_left = (len(sides) - done) / settings.PRICE_BATCH
+            if clock.spent or (len(durations) > 1 and min(durations) * batches_left > clock.seconds_left):
                 self.is_too_slow = True
                 break
+            started = clock.seconds
             batch = sides[done : done + settings.PRICE_BATCH]
             placed = [side._replace(column=int(np.searchsorted(columns, side.column))) for side in batch]
             self.solves += len(batch)
@@ -84,6 +86,7 @@ class PriceRanges:
                     return None
                 if solution.usable:
                     move(side, lower, upper, solution.bound)
+            durations.append(clock.seconds - started)
         return region.within(lower, upper)
 
 

@@ -65,7 +65,7 @@ class RegionTree(BranchAndBound[RegionNode]):
         super().__init__(solver)
         self.markets = markets
         self._tighteners = [Tightener(solver) for _ in markets]
-        self._tighten_from = _SOLVES_BEFORE_TIGHTENING
+        self._tighten_from: float = _SOLVES_BEFORE_TIGHTENING
 
     @abstractmethod
     def assemble(self, programs: Sequence[ConeProgram]) -> tuple[ConeProgram, list[int]]:
