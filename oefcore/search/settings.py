@@ -94,6 +94,7 @@ IDLE = 1e-6  # a scaled flow
 CLEARING_WORK = 4_000  # nodes times arcs, to find a market's own directions at one burn; halved after each failure
 DELIVERY_WORK = 12_000  # likewise, to find an exact flow at one burn, before the whole search takes over
 MOST_NODES = 300  # of either
+MOST_UNDIRECTED_NODES = 5_000  # over all periods; a local solve over more finds no directions, so each period's does
 REMEMBERED = 4  # directions that a market chose lately, which are tried first
 DIAGNOSIS_NODES = 300
 MOST_DIRECTION_SETS = 16  # that are searched one by one under market pricing

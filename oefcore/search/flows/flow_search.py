@@ -20,6 +20,7 @@ from oefcore.formulations.gas.undirected import UndirectedColumns, add_undirecte
 from oefcore.search import settings
 from oefcore.search.flows.branching import branch_flows, flow_error
 from oefcore.search.flows.objectives import AddGas, FlowObjective, Found
+from oefcore.search.flows.steady_start import steady_start
 from oefcore.search.tightening import Tightener, by_reduced_costs, under_cutoff
 from oefcore.search.tree import DivingBranchAndBound, Node, Progress, unwatched
 from oefcore.solvers.base import Accuracy
@@ -107,6 +108,17 @@ class FlowTree(DivingBranchAndBound[FlowNode]):
 
     def try_any_directions(self, start: GasFlow | None) -> None:
         """Look for an answer in the directions of an exact flow, which a local solve chooses. `start` is signed."""
+        has_line_pack = self.net.nodes.packed.any()
+        if not (start and has_line_pack):
+            self._try_undirected(start)
+        elif self.net.node_count > settings.MOST_UNDIRECTED_NODES or not self._try_undirected(start):
+            backwards, flow = steady_start(self.net, start, self.solver)
+            if self.hull.exact:
+                self.objective.start_within(self.net, flow.burn)
+            self.try_directions(backwards, flow)
+
+    def _try_undirected(self, start: GasFlow | None) -> bool:
+        """Returns whether the local solve ended in a flow."""
         net = self.net
         placed: list[UndirectedColumns] = []
 
@@ -122,6 +134,7 @@ class FlowTree(DivingBranchAndBound[FlowNode]):
             backwards, flow = placed[0].directed(net, solution.x)
             backwards[: self.hull.pipe_count] = net.pipes.two_way & (flow.flow < -settings.IDLE)
             self.try_directions(backwards, flow)
+        return solution.usable
 
     def offer(self, found: Found | None) -> None:
         if found and found.solution.objective < self.best - settings.WORTH_KEEPING * self.tolerance:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from oefcore.arrays import Floats
+from oefcore.arrays import Floats, Indices
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import ConeProgram, Solution
 from oefcore.formulations.coupling import coupled
@@ -48,6 +48,9 @@ class FlowObjective(Protocol):
     def confirm(self, net: GasNetwork, add: AddGas) -> float:
         """A bound from the real problem, where `relaxed` has only a stand-in for part of it."""
 
+    def start_within(self, net: GasNetwork, burn: Floats) -> None:
+        """Have the next local solve start from a point that burns no more than this."""
+
 
 class Alone:
     """A network on its own, whose burns earn `values`."""
@@ -70,6 +73,9 @@ class Alone:
     def confirm(self, net: GasNetwork, add: AddGas) -> float:
         return -np.inf
 
+    def start_within(self, net: GasNetwork, burn: Floats) -> None:
+        """The flow is all of the point."""
+
     def _program(self, add: AddGas) -> tuple[ConeProgram, GasColumns]:
         builder = Builder()
         columns = add(builder)
@@ -87,7 +93,8 @@ class WithGrid:
         self.version = 0
 
     def relaxed(self, net: GasNetwork, add: AddGas) -> ConeProgram:
-        return self.master.with_gas(coupled(net, add))
+        last = self.dispatcher.last
+        return self.master.with_gas(coupled(net, add), last.injections if last else None)
 
     def real(self, net: GasNetwork, add: AddGas) -> Found | None:
         dispatch = self.dispatch(net, add)
@@ -97,6 +104,18 @@ class WithGrid:
 
     def confirm(self, net: GasNetwork, add: AddGas) -> float:
         return self.dispatch(net, add).solution.bound
+
+    def start_within(self, net: GasNetwork, burn: Floats) -> None:
+        """A local solve starts from the grid's last dispatch, so this makes one."""
+
+        def capped(builder: Builder, outputs: Indices, base: float) -> list[GasColumns]:
+            units = net.units
+            own = outputs[units.place]
+            builder.cost(own, units.burn_per_mw * base * net.node_money[units.node])  # at a typical well's price
+            builder.nonnegative("burn", len(own), [(own, -units.burn_per_mw * base)], burn - units.fixed_burn)
+            return []
+
+        self.dispatcher.solve(capped)
 
     def dispatch(self, net: GasNetwork, add: AddGas) -> Dispatch:
         """Solve the grid itself, and teach the master."""
