@@ -62,12 +62,16 @@ def certify(program: ConeProgram, status: Status, x: Floats, duals: Floats, iter
 
 
 def proves_infeasible(program: ConeProgram, ray: Floats) -> bool:
-    """Whether the rows weighed by `ray` are negative throughout the bounds, open ones being taken as ±1000 or more."""
+    """Whether the rows weighed by `ray` are negative throughout the bounds.
+
+    Open ones are taken as ±1000, or as beyond the largest constant in the rows, which some variable may have to match.
+    """
     if not np.isfinite(ray).all():
         return False
     zeros = np.zeros(len(program.cost))
     _, weighed = residuals(program.indptr, program.indices, program.data, program.offset, program.kinds, zeros, ray)
     reach = _OPEN_REACH * (1 + np.abs(np.clip(zeros, program.lower, program.upper)))
+    reach = np.maximum(reach, 2 * np.abs(program.offset).max(initial=0.0))
     lower = np.where(program.lower > -np.inf, program.lower, -reach)
     upper = np.where(program.upper < np.inf, program.upper, reach)
     greatest = np.sum(ray * program.offset) + np.maximum(weighed * lower, weighed * upper).sum()

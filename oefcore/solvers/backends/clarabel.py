@@ -29,6 +29,7 @@ _REFINED: dict[str, Any] = {}
 _CAUTIOUS = {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9, "equilibrate_enable": False}
 _FINEST_FEASIBILITY = 1e-10
 _GOOD_ENOUGH = 1e-6  # the `inaccuracy` at which a solve that met its tolerances is not tried again
+_WELL_SCALED = 1e5  # the largest entry of a matrix on which two attempts are not likely to err alike
 _WORTH_A_CALLBACK = 100_000  # nonzeros; it waits for the interpreter lock in each iteration
 
 
@@ -58,7 +59,8 @@ def solve(program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL, clock: Clo
         error = inaccuracy(solution, reduced.cost_scale)
         if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             # On badly scaled data Clarabel can claim either falsely. So it takes our proof, or a second attempt.
-            if not best.usable and (solution.bound == np.inf or verdicts.count(solution.status) > 1):
+            is_confirmed = verdicts.count(solution.status) > 1 and np.abs(program.data).max() < _WELL_SCALED
+            if not best.usable and (solution.bound == np.inf or is_confirmed):
                 return _without_point(solution.status)
         elif error < _accepted_error(solution.status, accuracy):
             return solution
