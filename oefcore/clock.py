@@ -34,6 +34,7 @@ class Clock:
         self._own = threading.local()  # each thread's search deadline, and whether it is one of the pool's
         self._pool: ThreadPoolExecutor | None = None
         self._catches_ctrl_c = False
+        self._is_finishing = False
         self._has_reserved = False  # whether the total limit has brought a search's end forward
 
     @property
@@ -42,13 +43,13 @@ class Clock:
 
     @property
     def total_seconds_left(self) -> float:
-        return 0.0 if self.interrupted else self._end - time.perf_counter()
+        return 0.0 if self.interrupted and not self._is_finishing else self._end - time.perf_counter()
 
     @property
     def seconds_left(self) -> float:
         """For the search."""
         deadline = inf if self._deadline is None else self._deadline
-        return min(self.total_seconds_left, deadline - time.perf_counter())
+        return 0.0 if self.interrupted else min(self.total_seconds_left, deadline - time.perf_counter())
 
     @property
     def stopped(self) -> bool:
@@ -90,6 +91,15 @@ class Clock:
             yield
         finally:
             self._own.deadline = before
+
+    @contextmanager
+    def finishing(self) -> Iterator[None]:
+        """Work without which there is no answer. A Ctrl-C that has ended the search does not stop it too."""
+        self._is_finishing = self.interrupted
+        try:
+            yield
+        finally:
+            self._is_finishing = False
 
     @property
     def _deadline(self) -> float | None:

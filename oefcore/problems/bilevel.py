@@ -51,7 +51,7 @@ def solve_bilevel(job: Job) -> Outcome:
         job.start_search()
         searched = _search(job, start)
     if isinstance(searched, Searched) and job.options.network == "ac":
-        with job.clock.phase("recover"):
+        with job.clock.phase("recover"), job.clock.finishing():
             searched = _with_ac_point(job, searched)
     return _finished(job, start, searched) if isinstance(searched, Searched) else searched
 
@@ -109,7 +109,7 @@ def _with_ac_point(job: Job, relaxed: Searched) -> Searched | Outcome:
     proof = relaxed.proof
     if proof.scope != "all" and directions_of(best.markets) != directions_of(relaxed.answer.markets):
         proof = proof._replace(bound=_bound_around(best, relaxed.search))
-    if job.clock.stopped and not remarks:
+    if (job.clock.stopped or job.clock.interrupted) and not remarks:
         remarks += job.cut_short(best.objective, proof.bound)
     return replace(relaxed, answer=best, proof=proof, remarks=remarks)
 

@@ -12,7 +12,7 @@ from oefcore.problems.diagnosis.outages import explain_outages
 from oefcore.problems.diagnosis.system import explain_infeasible
 from oefcore.problems.job import Job
 from oefcore.results.outcome import Outcome
-from oefcore.subproblems.recovery.ac import AcAttempt
+from oefcore.subproblems.recovery.ac import MISMATCH_MVA, AcAttempt
 
 UNCLEARED = "a gas market could not be cleared at the joint dispatch: numerical trouble"
 _UNBOUNDED = "the cost has no lower bound: a generator or well without limits can earn without end"
@@ -37,7 +37,9 @@ def no_ac_point(job: Job, attempt: AcAttempt, bound: float) -> Outcome:
     if _is_ac_infeasible(job):
         return _infeasible(job, RELAXED_WITH_CURRENT_LIMITS, job.exact)
     message = "no AC-feasible dispatch was found, though none is ruled out"
-    if attempt.mismatch < np.inf:
+    if attempt.mismatch < MISMATCH_MVA and job.exact:
+        message = "no AC-feasible dispatch was found that has an exact gas flow, though none is ruled out"
+    elif attempt.mismatch < np.inf:
         message += f"; the closest missed the AC equations by {attempt.mismatch:.3g} MVA"
     if len(attempt.loose):
         names = job.system.names("branches")[job.grid.branches.index[attempt.loose]]

@@ -18,6 +18,7 @@ from oefcore.subproblems.lazy_rows.monitored import Monitored
 from oefcore.tables.system import System
 
 _FINISHING = 1.5  # times what the first answer took
+_FOR_AC_POINT = 0.4  # of the total limit that is left, since without that point there is no answer
 _STALLED = "the search ended early, as neither its answer nor its bound had moved for a long while"
 
 
@@ -52,7 +53,10 @@ class Job:
 
     def start_search(self) -> None:
         """Once there is a first answer. Pricing and checking the last takes about as long again, which is held back."""
-        self.clock.start_search(reserve=_FINISHING * (self.clock.seconds - self._started))
+        reserve = _FINISHING * (self.clock.seconds - self._started)
+        if self.options.network == "ac" and self.options.total_time_limit is not None:
+            reserve = max(reserve, _FOR_AC_POINT * self.clock.total_seconds_left)
+        self.clock.start_search(reserve)
 
     @property
     def why_unfinished(self) -> str:

@@ -166,3 +166,16 @@ def test_a_search_that_stands_still_ends_early_and_says_so(medium, ticking, monk
     result = oefcore.solve(medium, time_limit=1e4, threads=1)
     assert (result.status, "ended early" in result.message) == ("feasible", True)
     assert result.seconds < 200
+
+
+def test_ctrl_c_in_the_search_still_gives_an_ac_point(medium, monkeypatch, ctrl_c):
+    original = RegionTree.expand
+
+    def expand(self, node):
+        signal.raise_signal(signal.SIGINT)
+        return original(self, node)
+
+    monkeypatch.setattr(RegionTree, "expand", expand)
+    result = oefcore.solve(medium, network="ac", threads=1)
+    assert (result.status, "interrupted" in result.message) == ("feasible", True)
+    assert result.ac_mismatch_mva < 0.01

@@ -35,7 +35,8 @@ class AcSearch:
                 return
             for candidate in (*sorted(seen, key=lambda item: item.estimate), *self._at_smaller_burns()):
                 is_promising = candidate.estimate < self.incumbent.objective - self._tolerance
-                if is_promising and len(self._tried) <= settings.AC_CANDIDATES:
+                is_cut_short = self.dispatcher.solver.clock.interrupted and self.incumbent.answer
+                if is_promising and not is_cut_short and len(self._tried) <= settings.AC_CANDIDATES:
                     self.descend(candidate.clearings)
         except StoppedError:
             if not self.incumbent.answer:
