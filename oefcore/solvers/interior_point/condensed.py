@@ -37,6 +37,8 @@ _HUGE = 40_000  # from which the method takes any program, as Clarabel's factori
 _WIDEST_CONE = 8  # all cones are padded to the widest, and each folds into a dense block
 _VOUCHED = 5e-7  # the `inaccuracy` up to which a point is taken
 _VOUCHED_PRICES = 1e-10
+_VOUCHED_HUGE_PRICES = 5e-8
+_STALLED_NEAR = 1e-4  # the error up to which a stalled point is still put to the certificate
 _RUN_AWAY = 0.05  # the `inaccuracy` of a point whose errors are small only beside an unbounded objective
 _CLEAR_MISS = 1e-6  # a primal residual that rounding does not explain
 _MOST_ITERATIONS = 150
@@ -59,10 +61,19 @@ def attempt(
         solution = solve(program, accuracy.value, checkpoint, start, homogeneous)
         if solution.status is Status.INFEASIBLE:
             return solution
-        vouched = _VOUCHED_PRICES if accuracy is Accuracy.PRICES else max(_VOUCHED, 10 * accuracy.value)
-        if inaccuracy(solution, cost_scale(program.cost, program.quadratic)) < vouched:
+        if inaccuracy(solution, cost_scale(program.cost, program.quadratic)) < _vouched(program, accuracy, solution):
             return solution
     return None
+
+
+def _vouched(program: ConeProgram, accuracy: Accuracy, solution: Solution) -> float:
+    """The `inaccuracy` up to which a point is taken. On a huge program Clarabel takes far longer to get no further."""
+    is_huge = len(program.data) > _HUGE
+    if solution.status is Status.INACCURATE and not is_huge:
+        return 0.0
+    if accuracy is Accuracy.PRICES:
+        return _VOUCHED_HUGE_PRICES if is_huge else _VOUCHED_PRICES
+    return max(_VOUCHED, 10 * accuracy.value)
 
 
 def _ways(program: ConeProgram, accuracy: Accuracy, near: Guess | None) -> Iterator[tuple[Guess | None, bool]]:
@@ -119,10 +130,11 @@ def solve(
     seems_infeasible = progress.state == INFEASIBLE or (homogeneous and progress.least_miss > _CLEAR_MISS)
     if seems_infeasible and proves_infeasible(program, form.program_duals(point.y, point.z)):
         return Solution(Status.INFEASIBLE, bound=np.inf, iterations=progress.iteration)
-    if not progress.least_error < NEARLY * tolerance:
+    if not progress.least_error < max(NEARLY * tolerance, _STALLED_NEAR):
         return Solution(Status.FAILED, iterations=progress.iteration)
+    status = Status.SOLVED if progress.least_error < NEARLY * tolerance else Status.INACCURATE
     x[used] = best.x[: form.own_count]
-    solution = certify(program, Status.SOLVED, x, form.program_duals(best.y, best.z), progress.iteration)
+    solution = certify(program, status, x, form.program_duals(best.y, best.z), progress.iteration)
     if inaccuracy(solution, form.scale) > _RUN_AWAY:
         return Solution(Status.FAILED, iterations=progress.iteration)
     return solution
