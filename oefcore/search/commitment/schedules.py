@@ -173,7 +173,7 @@ class ScheduleSearch:
             fractional = np.flatnonzero(np.minimum(values, 1 - values) > settings.WHOLE)
             aim = np.where(np.isin(master.decisions, downwards), 0.0, 1.0)
             nearest = fractional[np.argsort(np.abs(aim - values)[fractional], kind="stable")]
-            several, first = nearest[: int(np.ceil(settings.DIVE_SHARE * len(nearest)))], nearest[:1]
+            several, first = nearest[: int(np.ceil(self._dive_share(point) * len(nearest)))], nearest[:1]
             for places, rounded in ((several, aim), (first, aim), (first, 1 - aim))[len(several) == 1 :]:
                 narrower = box.fixing(master.decisions[places], rounded[places])
                 if (point := master.relax(narrower, settings.DIVE_ROUNDS)).usable:
@@ -182,6 +182,12 @@ class ScheduleSearch:
             else:
                 return
         self._consider(point)
+
+    def _dive_share(self, point: Solution) -> float:
+        """Each step on a very large master is dear, so it takes long ones while the tolerance leaves ample room."""
+        has_room = point.objective - self.bound < settings.AMPLE_ROOM * self.tolerance
+        is_large = len(self.master.decisions) > settings.MANY_DECISIONS
+        return settings.LONG_DIVE_SHARE if is_large and has_room else settings.DIVE_SHARE
 
     def _consider(self, found: Solution) -> None:
         """Price a point's schedule under the cuts that it brings to light."""

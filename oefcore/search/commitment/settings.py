@@ -18,6 +18,9 @@ MASTER_SHARE = 0.9  # of the tolerance; the rest is for what the master's cuts s
 TYPICAL_COST = 10.0  # as HiGHS sees it, well above its absolute tolerances
 
 DIVE_SHARE = 0.15  # of the fractional decisions, that one step of a dive rounds up
+LONG_DIVE_SHARE = 0.6  # the same, with this many decisions, until the dive has cost this share of the tolerance
+MANY_DECISIONS = 10_000
+AMPLE_ROOM = 0.25
 DIVE_ROUNDS = 1  # of cuts after each step
 NEARBY_SHARE = 0.2  # of the tolerance, to which the search near the best point is solved
 NEARBY_NODES = 200
