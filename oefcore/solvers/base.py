@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from oefcore.arrays import Floats
 
+LARGE = 25_000  # nonzeros, from which a further attempt at a program is too dear to make for its last digits
+
 
 class Accuracy(Enum):
     """The relative tolerance asked of a solve."""

@@ -13,7 +13,7 @@ from oefcore.clock import Clock
 from oefcore.conic.certificate import box_minimisers, certify, cost_scale, inaccuracy, proves_infeasible
 from oefcore.conic.kernels import live_rows, standard_form
 from oefcore.conic.program import HEAD, NONNEGATIVE, ZERO, ConeProgram, Solution, Status
-from oefcore.solvers.base import Accuracy
+from oefcore.solvers.base import LARGE, Accuracy
 
 _STATUSES = {
     "Solved": Status.SOLVED,
@@ -62,15 +62,15 @@ def solve(program: ConeProgram, accuracy: Accuracy = Accuracy.NORMAL, clock: Clo
             is_confirmed = verdicts.count(solution.status) > 1 and np.abs(program.data).max() < _WELL_SCALED
             if not best.usable and (solution.bound == np.inf or is_confirmed):
                 return _without_point(solution.status)
-        elif error < _accepted_error(solution.status, accuracy):
+        elif error < _accepted_error(program, solution.status, accuracy):
             return solution
         elif error <= inaccuracy(best, reduced.cost_scale):
             best = solution
     return best
 
 
-def _accepted_error(status: Status, accuracy: Accuracy) -> float:
-    if status is Status.SOLVED:
+def _accepted_error(program: ConeProgram, status: Status, accuracy: Accuracy) -> float:
+    if status is Status.SOLVED or len(program.data) >= LARGE:
         return max(_GOOD_ENOUGH, 10 * accuracy.value)
     return 10 * max(accuracy.value, _FINEST_FEASIBILITY)
 

@@ -14,7 +14,7 @@ from oefcore.arrays import Floats, sum_at
 from oefcore.conic.certificate import box_minimisers, certify, cost_scale, inaccuracy, proves_infeasible
 from oefcore.conic.kernels import live_rows
 from oefcore.conic.program import TAIL, ZERO, ConeProgram, Solution, Status
-from oefcore.solvers.base import Accuracy, Guess
+from oefcore.solvers.base import LARGE, Accuracy, Guess
 from oefcore.solvers.interior_point.condensed_form import CondensedForm
 from oefcore.solvers.interior_point.condensed_steps import (
     GOING_ON,
@@ -37,7 +37,6 @@ _HUGE = 40_000  # from which the method takes any program, as Clarabel's factori
 _WIDEST_CONE = 8  # all cones are padded to the widest, and each folds into a dense block
 _VOUCHED = 5e-7  # the `inaccuracy` up to which a point is taken
 _VOUCHED_PRICES = 1e-10
-_VOUCHED_HUGE_PRICES = 5e-8
 _STALLED_NEAR = 1e-4  # the error up to which a stalled point is still put to the certificate
 _RUN_AWAY = 0.05  # the `inaccuracy` of a point whose errors are small only beside an unbounded objective
 _CLEAR_MISS = 1e-6  # a primal residual that rounding does not explain
@@ -67,12 +66,12 @@ def attempt(
 
 
 def _vouched(program: ConeProgram, accuracy: Accuracy, solution: Solution) -> float:
-    """The `inaccuracy` up to which a point is taken. On a huge program Clarabel takes far longer to get no further."""
-    is_huge = len(program.data) > _HUGE
-    if solution.status is Status.INACCURATE and not is_huge:
-        return 0.0
-    if accuracy is Accuracy.PRICES:
-        return _VOUCHED_HUGE_PRICES if is_huge else _VOUCHED_PRICES
+    """The `inaccuracy` up to which a point is taken. On a large program Clarabel takes far longer to get no further."""
+    if len(program.data) < LARGE:
+        if solution.status is Status.INACCURATE:
+            return 0.0
+        if accuracy is Accuracy.PRICES:
+            return _VOUCHED_PRICES
     return max(_VOUCHED, 10 * accuracy.value)
 
 
