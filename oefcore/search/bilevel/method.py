@@ -93,7 +93,7 @@ class BilevelSearch:
 
         with suppress(StoppedError):
             search.run(most_solves, record)
-            self.fixing.settle_prices()
+            self.fixing.settle_prices(self.goal.exact)
         record()
         self._stalled = search.has_stalled
         return search.bound

@@ -45,6 +45,7 @@ class PriceFixing:
         self.grid = dispatcher.grid
         self.solver = dispatcher.solver
         self.penalty = settings.FIRST_PENALTY  # on a burn that leaves the prices held
+        self._settled: Answer | None = None  # the last whose prices were to be settled
 
     def raise_penalty(self) -> None:
         self.penalty = min(settings.PENALTY_GROWTH * self.penalty, settings.MOST_PENALTY)
@@ -72,12 +73,16 @@ class PriceFixing:
             return [answer, again] if again else [answer]
         return [answer]
 
-    def settle_prices(self) -> None:
-        """Where gas prices follow a curve, bus prices must come from a solve that lets them."""
+    def settle_prices(self, exact: bool) -> None:
+        """Where gas prices follow a curve, bus prices must come from a solve that lets them.
+
+        If the incumbent takes only `exact` answers, that solve holds an exact flow too.
+        """
         answer = self.incumbent.answer
-        if not answer or answer.follows_curves:
+        if not answer or answer.follows_curves or answer is self._settled:
             return
-        candidate = Candidate(answer.objective, answer.clearings, answer.deliveries)
+        self._settled = answer
+        candidate = Candidate(answer.objective, answer.clearings, answer.deliveries if exact else ())
         if candidate.is_curved:
             self._solve_grid(candidate, rigid=False, rounding=settings.SAME_COST * abs(answer.objective))
 

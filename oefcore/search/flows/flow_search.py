@@ -108,14 +108,21 @@ class FlowTree(DivingBranchAndBound[FlowNode]):
 
     def try_any_directions(self, start: GasFlow | None) -> None:
         """Look for an answer in the directions of an exact flow, which a local solve chooses. `start` is signed."""
-        has_line_pack = self.net.nodes.packed.any()
-        if not (start and has_line_pack):
+        if not (start and self.net.nodes.packed.any()):
             self._try_undirected(start)
-        elif self.net.node_count > settings.MOST_UNDIRECTED_NODES or not self._try_undirected(start):
-            backwards, flow = steady_start(self.net, start, self.solver)
-            if self.hull.exact:
-                self.objective.start_within(self.net, flow.burn)
-            self.try_directions(backwards, flow)
+        elif self.net.node_count > settings.MOST_UNDIRECTED_NODES:
+            self._try_steady(start)
+            if not self.found:
+                self._try_undirected(start)
+        elif not self._try_undirected(start):
+            self._try_steady(start)
+
+    def _try_steady(self, start: GasFlow) -> None:
+        """In the directions of each period's steady flow."""
+        backwards, flow = steady_start(self.net, start, self.solver)
+        if self.hull.exact:
+            self.objective.start_within(self.net, flow.burn)
+        self.try_directions(backwards, flow)
 
     def _try_undirected(self, start: GasFlow | None) -> bool:
         """Returns whether the local solve ended in a flow."""
