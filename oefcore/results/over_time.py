@@ -48,7 +48,9 @@ def totals_of(tables: Mapping[str, Table], summary: Mapping[str, Any]) -> Table:
         for output in KINDS[name].outputs:
             if output.name in table.columns and output.unit in _SUMMED_UNITS and output.name not in _FLOWS:
                 unit = _SUMMED_UNITS[output.unit].replace("gas", summary["gas_unit"])
-                rows.append((f"{name}.{output.name}", _summed(table[output.name], periods), unit))
+                is_unknown = output.name == "profit" and (np.isnan(table.profit) & (np.abs(table.p) > 0)).any()
+                total = np.nan if is_unknown else _summed(table[output.name], periods)
+                rows.append((f"{name}.{output.name}", total, unit))
         if "p_from" in table.columns:
             rows.append((f"{name}.losses", _summed(table.p_from + table.p_to, periods), "MWh"))
     rows += _carrier_totals(tables)

@@ -218,3 +218,13 @@ def test_reserve_that_lacks_is_diagnosed_and_checked():
     assert list(oefcore.check(with_reserve([20, 25]), result, network="dc").rule) == ["requirement"]
     boastful = replace(result, generators=Table(result.generators.to_dict() | {"reserve": np.array([20.0, 0, 20, 0])}))
     assert "p_max with reserve" in oefcore.check(with_reserve([20, 20]), boastful, network="dc").rule
+
+
+def test_a_profit_at_no_price_has_no_total():
+    """At a demand of 100 the unit is full, so one more MW cannot be had."""
+    unit = {"id": "a", "bus": 1, "p_min": 20, "p_max": 100, "cost_linear": 10, "committable": True}
+    case = oefcore.Case(buses=[{"id": 1, "p_demand": 0}], generators=[unit], periods={"buses.1.p_demand": [100, 50]})
+    result = oefcore.solve(case, network="dc")
+    totals = result.totals()
+    assert "not known in full" in result.message
+    assert np.isnan(dict(zip(totals.quantity, totals.value, strict=True))["generators.profit"])
