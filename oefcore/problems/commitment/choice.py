@@ -146,7 +146,7 @@ class MarketScheduleChoice(ScheduleChoice):
             master.gap = max(master.gap, settings.MARKET_MASTER_GAP)
         prices = MarketPrices(master, self.job.net)
         bounding = prices.bounding_objective()
-        if master.has_many_pipes and not prices.is_bounded_by_wells:
+        if master.is_too_large_for_simplex and not prices.is_bounded_by_wells:
             self._try_least_total_cost(bounding)
             if self.trials.best:
                 return
@@ -156,8 +156,10 @@ class MarketScheduleChoice(ScheduleChoice):
             first = self._propose(settings.SEARCH_SHARE)
         if not first:
             return
-        self._try(first, settings.TRIAL_SHARE if self.is_small or master.has_many_pipes else settings.FIRST_LOOK)
-        if self._is_open and not (self.is_small or master.has_many_pipes or self.clock.spent):
+        self._try(
+            first, settings.TRIAL_SHARE if self.is_small or master.is_too_large_for_simplex else settings.FIRST_LOOK
+        )
+        if self._is_open and not (self.is_small or master.is_too_large_for_simplex or self.clock.spent):
             with self.clock.phase("commit"), self.clock.allowing(self._seconds(settings.MARKET_SEARCH_SHARE)):
                 points = prices.promising_points(first, directed_network(self._relaxed_job()))
             master.set_objective(*bounding)

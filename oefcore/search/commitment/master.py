@@ -98,9 +98,10 @@ class ScheduleMaster:
                 return solution
 
     @property
-    def has_many_pipes(self) -> bool:
-        """So many that the simplex method takes far longer over their tangents than the cone solver over them."""
-        return self._cones.count > settings.MANY_CONES and not self.whole.power.has_voltages
+    def is_too_large_for_simplex(self) -> bool:
+        """With so many pipes or units that the cone solver is far quicker on the first relaxation."""
+        is_large = self._cones.count > settings.MANY_CONES or len(self.decisions) > settings.HUGE_FLEET
+        return is_large and not self.whole.power.has_voltages
 
     def relax_with_cones(self) -> Solution:
         """The continuous optimum by the cone solver. The master gains its tangents there."""

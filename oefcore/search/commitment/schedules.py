@@ -46,7 +46,7 @@ class ScheduleSearch:
 
     def first_answer(self) -> None:
         """The relaxation and the dive, which the search's time limit does not cut short."""
-        if self.master.has_many_pipes and self._known == np.inf:
+        if self.master.is_too_large_for_simplex and self._known == np.inf:
             self._dive_from_the_cones()
             if self.best:
                 return

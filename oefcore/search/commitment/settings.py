@@ -9,6 +9,7 @@ MISMATCH = 1e-6  # of a period's power; a grid that needs more than this from ou
 NEGLIGIBLE = 1e-9  # of a cut's largest weight; less is moved into its constant, as HiGHS would drop it
 
 MANY_CONES = 2000  # from which the first relaxation goes to the cone solver
+HUGE_FLEET = 20_000  # decisions, likewise
 NEARLY_WHOLE = 1e-3  # as that solver leaves a variable that is at its bound
 MOST_ROUNDS = 60  # of cuts on one relaxation
 STALLED_ROUNDS = 2  # without gain, after which only rows that are exact are still added
