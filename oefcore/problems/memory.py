@@ -2,8 +2,6 @@
 
 import sys
 
-import psutil
-
 from oefcore.options import Options
 from oefcore.tables.system import System
 
@@ -28,6 +26,8 @@ def foreseen_shortage(system: System, options: Options) -> str:
 
 def met_shortage(system: System, options: Options) -> str:
     """The message for a solve that has run out of memory."""
+    import psutil
+
     held = psutil.Process().memory_info().rss
     needed = max(_least_bytes(system, options), held)
     return f"memory ran out: the case needs more than {needed / _GIGABYTE:.1f} GB{_advice(system, options)}"
@@ -39,6 +39,8 @@ def _least_bytes(system: System, options: Options) -> float:
 
 
 def _available_bytes() -> float:
+    import psutil
+
     available = float(psutil.virtual_memory().available + psutil.swap_memory().free)
     if sys.platform == "linux":
         process = psutil.Process()
