@@ -14,6 +14,7 @@ from oefcore.formulations.gas.flow_hull import HullColumns
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.gas.stalled_pipes import with_stalled_pipes
 from oefcore.problems.job import Job
+from oefcore.search import settings
 from oefcore.search.flows.at_burn import search_at_burn
 from oefcore.search.flows.by_network import bound_by_network
 from oefcore.search.flows.flow_search import FlowTree
@@ -154,7 +155,8 @@ class FlowSearch:
             tree.try_directions(backwards, flow)
         if not tree.found:
             tree.try_any_directions(Delivery(tree.net.pointing_links(backwards), flow).as_drawn())
-        if not rounds_well and tree.is_open:
+        is_dear = tree.found and tree.net.node_count > settings.MOST_UNDIRECTED_NODES
+        if not (rounds_well or is_dear) and tree.is_open:
             tree.try_directions(backwards, flow)
         if not tree.found:
             tree.try_any_directions(None)
