@@ -1,11 +1,16 @@
-"""How many cores this process may use."""
+"""How many cores this process may use, and who uses them."""
 
 import os
+import threading
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from math import ceil, inf
 from pathlib import Path, PurePosixPath
+from typing import Any
+
+_lock = threading.Lock()
+_limiters: list[Any] = []  # one for each call under way; the first knows the user's own setting
 
 
 def core_count() -> int:
@@ -39,3 +44,23 @@ def _control_groups(root: Path) -> Iterator[PurePosixPath]:
             if not controllers or "cpu" in controllers.split(","):
                 group = PurePosixPath(path.lstrip("/"))
                 yield from (group, *group.parents)
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Our products are too small to share out. BLAS's idle threads would only spin, on the cores that ours need."""
+    with _lock:
+        _limiters.append(_blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _lock:
+            _limiters.pop().restore_original_limits()
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  # it has a BLAS of its own, which must be loaded to be found
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")

@@ -7,6 +7,7 @@ from oefcore.arrays import Floats
 from oefcore.case.case import Case, system_of
 from oefcore.case.spans import without_line_pack
 from oefcore.clock import Clock, StoppedError
+from oefcore.cores import single_threaded_blas
 from oefcore.options import Options
 from oefcore.problems.commitment.given import with_given_commitment
 from oefcore.problems.memory import met_shortage
@@ -23,6 +24,7 @@ def solve_with(
 ) -> tuple[Result, bool]:
     """The result, and whether Ctrl-C cut it short. With a `burn` by row of gas_units, the markets alone."""
     with (
+        single_threaded_blas(),
         Clock(options.time_limit, options.total_time_limit, options.threads) as clock,
         search_progress(progress, clock) as listener,
     ):

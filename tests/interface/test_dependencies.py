@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
+import oefcore
 from oefcore import cores
 from oefcore.conic import jit, kernel_cache
 from tests.built_manual import pages_with_unrendered_includes
@@ -116,3 +117,20 @@ def test_the_examples_page_includes_every_example():
 def test_an_unrendered_include_is_found(tmp_path, shown, found):
     (tmp_path / "index.html").write_text(shown)
     assert bool(pages_with_unrendered_includes(tmp_path)) == found
+
+
+def test_a_solve_holds_blas_to_one_thread_and_gives_the_users_setting_back(small, monkeypatch):
+    from threadpoolctl import threadpool_info, threadpool_limits
+
+    from oefcore.problems import call
+
+    def counts():
+        return {item["num_threads"] for item in threadpool_info() if "scipy_openblas" in item["prefix"]}
+
+    seen, original = [], call.solve_horizon
+    monkeypatch.setattr(call, "solve_horizon", lambda *arguments: seen.append(counts()) or original(*arguments))
+    with threadpool_limits(2, "blas"):
+        if counts() != {2}:
+            pytest.skip("NumPy and SciPy have another BLAS here")
+        oefcore.solve(small)
+        assert (seen, counts()) == ([{1}], {2})
