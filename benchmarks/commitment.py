@@ -104,7 +104,7 @@ def _chosen(report: Report, names: Any) -> list[str]:
 
 def _once(name: str, contender: Any, *arguments: Any) -> Row:
     row = measure(name, contender, *arguments, repeats=1, warm_up=_silence)
-    print(f"{name}: {row['status']} in {row['total']:.1f} s", flush=True)
+    print(f"{name}: {row['status']} in {row['total']:.1f} s, at a gap of {row.get('gap')}", flush=True)
     return row
 
 

@@ -26,7 +26,7 @@ def public(report: Report) -> None:
     for name, case in _systems(report.seed, report.only):
         for pricing in ("joint", "market"):
             row = measure(name, _solve, case, pricing, repeats=1, warm_up=warm_oefcore)
-            print(f"{name}, {pricing}: {row['status']} in {row['total']:.1f} s", flush=True)
+            print(f"{name}, {pricing}: {row['status']} in {row['total']:.1f} s, at a gap of {row['gap']}", flush=True)
             rows.append(row)
     if not rows:
         print("No public system was found: OEFCORE_DATA names their folder, and --only must match a name.")
