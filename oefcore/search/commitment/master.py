@@ -103,6 +103,12 @@ class ScheduleMaster:
         is_large = self._cones.count > settings.MANY_CONES or len(self.decisions) > settings.HUGE_FLEET
         return is_large and not self.whole.power.has_voltages
 
+    @property
+    def may_close_by_a_dive(self) -> bool:
+        """Then most of the time goes to the first relaxation, on which the cone solver is twice as quick."""
+        is_plain = not (self.whole.is_gas.any() or self.whole.power.has_voltages)
+        return is_plain and len(self.decisions) > settings.LARGE_FLEET and self.gap >= settings.WIDE_GAP
+
     def relax_with_cones(self) -> Solution:
         """The continuous optimum by the cone solver. The master gains its tangents there."""
         program = self.whole.program

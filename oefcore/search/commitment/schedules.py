@@ -46,10 +46,12 @@ class ScheduleSearch:
 
     def first_answer(self) -> None:
         """The relaxation and the dive, which the search's time limit does not cut short."""
-        if self.master.is_too_large_for_simplex and self._known == np.inf:
+        needs_cones = self.master.is_too_large_for_simplex
+        if (needs_cones or self.master.may_close_by_a_dive) and self._known == np.inf:
             self._dive_from_the_cones()
-            if self.best:
+            if self.best and (needs_cones or not self.is_open):
                 return
+            self.best = None  # the tree needs the simplex method's own points
         point = self.master.relax(Box(), seconds=self.clock.seconds_left if self._known < np.inf else np.inf)
         self.status = point.status
         self._raise_bound(point.bound)

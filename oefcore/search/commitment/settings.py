@@ -10,6 +10,7 @@ NEGLIGIBLE = 1e-9  # of a cut's largest weight; less is moved into its constant,
 
 MANY_CONES = 2000  # from which the first relaxation goes to the cone solver
 HUGE_FLEET = 20_000  # decisions, likewise
+LARGE_FLEET, WIDE_GAP = 2000, 3e-3  # the decisions and the gap from which that is at least tried
 NEARLY_WHOLE = 1e-3  # as that solver leaves a variable that is at its bound
 MOST_ROUNDS = 60  # of cuts on one relaxation
 STALLED_ROUNDS = 2  # without gain, after which only rows that are exact are still added
