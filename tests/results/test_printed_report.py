@@ -162,7 +162,7 @@ def test_a_rolled_run_counts_its_windows(periods, options, count, monkeypatch):
     assert titles == [f"window {k + 1} of {count}" for k in range(count)]
 
 
-def test_after_ctrl_c_a_rolled_run_says_how_to_resume(tmp_path, monkeypatch, capsys):
+def test_after_ctrl_c_a_rolled_run_says_how_to_resume(tmp_path, monkeypatch, capsys, ctrl_c):
     def interrupt(_, name):
         if name.startswith("window 3 of 7"):
             signal.raise_signal(signal.SIGINT)
