@@ -83,7 +83,7 @@ STALLED_ROUNDS, STALLED_GAIN = 3, 0.05  # so many rounds must close this share o
 
 # Narrowing the prices of a market tied in time.
 TRIAL_SOLVES, TRIAL_GAIN = 5, 0.05  # unless so many nodes close this share of the gap, prices are narrowed
-LARGEST_TRIAL = 25_000  # nonzeros of a node; larger ones are too dear to try
+LARGEST_TRIAL = 10_000  # nonzeros of a node; larger ones are too dear to try
 TARGET_SHARES = (0.5, 0.25)  # of the gap, at which the target is set; the next one after each failure
 GOOD_PASS = 0.06  # the share of the way to the target that a pass must close, for another to follow
 NEAR_END = 0.1  # the share of a burn's range within which it counts as at a limit
