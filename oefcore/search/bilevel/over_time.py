@@ -1,12 +1,12 @@
 """What a search over several periods does before it branches: cheap bounds, and answers that cross many steps."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from oefcore.arrays import Indices
+from oefcore.caching import cached_property
 from oefcore.conic.builder import Builder
 from oefcore.conic.program import Solution
 from oefcore.formulations.coupling import burn_rows
@@ -52,10 +52,11 @@ class SearchOverTime(CutAndBranch):
                 break
             self._gaps.append(self.best - self.bound)
         self.note_progress()
-        # A few nodes of a market tied in time are dear, and in vain.
-        worth_branching = self._is_by_period or most_solves == inf
-        if worth_branching and not (self._is_by_period or self.goal.exact) and may_go_on():
+        is_full_search = most_solves == inf
+        if is_full_search and not (self._is_by_period or self.goal.exact) and may_go_on():
             self._narrow_prices_unless_branching_pays(on_progress)
+        # A few nodes of a market tied in time are dear, and in vain.
+        worth_branching = self._is_by_period or is_full_search
         if (may_go_on() and worth_branching) or self.bound == -inf:
             super().run(most_solves, on_progress)
 
