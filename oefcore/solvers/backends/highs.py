@@ -1,5 +1,7 @@
 """The HiGHS back end: a linear program that is changed and solved again, with or without integers."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +27,17 @@ _BY_ROWS = 2  # HiGHS's MatrixFormat
 _MINIMISE = 1  # and its ObjSense
 _DEVEX = 1  # its pricing whose weights, unlike the default's, cost nothing to renew after a change of basis
 _FEASIBLE = 2  # and its SolutionStatus
+# Given a good start, HiGHS spends nine tenths of its time on these. An older release skips a name that it lacks.
+_WITH_A_START = {
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_pscost_minreliable": 1,
+    "mip_allow_cut_separation_at_nodes": False,
+}
 
 
 class Rows(NamedTuple):
@@ -64,63 +77,97 @@ class Basis(NamedTuple):
     column_count: int
 
 
+@dataclass(eq=False)
+class _Simplex:
+    """An instance of HiGHS, and the bounds that it holds."""
+
+    highs: Any
+    lower: Floats
+    upper: Floats
+
+
 class LinearProgram:
     """Keeps its basis from one solve to the next. HiGHS sees the objective divided by `scale`."""
 
     def __init__(self, rows: Rows, lower: Floats, upper: Floats, scale: float, clock: Clock) -> None:
         self.rows = rows
-        self._lower = lower
-        self._upper = upper
         self._scale = scale
         self._clock = clock
         self._cost = np.zeros(len(lower))
         self._constant = 0.0
-        self._highs = self._loaded(lower, upper, np.zeros(len(lower), bool))
+        self._copies = [self._new_copy(lower, upper)]  # all but the first are for `solve_each`
 
     def set_objective(self, cost: Floats, constant: float) -> None:
         self._cost = cost
         self._constant = constant
-        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / self._scale)
+        for copy in self._copies:
+            copy.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / self._scale)
 
     def add_rows(self, rows: Rows) -> None:
         self.rows = stacked([self.rows, rows])
-        matrix = rows.matrix
-        self._highs.addRows(len(rows.lower), rows.lower, rows.upper, matrix.nnz, *_entries(matrix))
+        for copy in self._copies:
+            copy.highs.addRows(len(rows.lower), rows.lower, rows.upper, rows.matrix.nnz, *_entries(rows.matrix))
 
     def add_columns(self, lower: Floats, upper: Floats) -> None:
         """At no cost, and in none of the rows so far."""
-        self._lower = np.append(self._lower, lower)
-        self._upper = np.append(self._upper, upper)
         self._cost = np.append(self._cost, np.zeros(len(lower)))
         matrix = self.rows.matrix
-        shape = matrix.shape[0], len(self._lower)
+        shape = matrix.shape[0], len(self._cost)
         self.rows = self.rows._replace(matrix=sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape))
-        self._highs.addVars(len(lower), lower, upper)
+        for copy in self._copies:
+            copy.lower = np.append(copy.lower, lower)
+            copy.upper = np.append(copy.upper, upper)
+            copy.highs.addVars(len(lower), lower, upper)
 
     def basis(self) -> Basis:
         """Of the last solve."""
-        return Basis(self._highs.getBasis(), len(self.rows.lower), len(self._lower))
+        return self._basis_of(self._copies[0])
 
     def start_from(self, basis: Basis) -> None:
         """Rows that came after it start slack. If columns did, it is ignored."""
+        self._start(self._copies[0], basis)
+
+    def solve(self, lower: Floats, upper: Floats, seconds: float = np.inf, cutoff: float = np.inf) -> Solution:
+        """Without integers, within these bounds. Where it must cost more than `cutoff`, it may stop with that bound."""
+        return self._solve(self._copies[0], lower, upper, seconds, cutoff)
+
+    def solve_each(
+        self, bounds: Sequence[tuple[Floats, Floats]], basis: Basis, cutoff: float
+    ) -> list[tuple[Solution, Basis]]:
+        """The same for several bounds from one basis. Each has its own copy, so that threads change no answer."""
+        self._copies += [self._new_copy(*own) for own in bounds[len(self._copies) :]]
+        for copy in self._copies[: len(bounds)]:
+            self._start(copy, basis)
+
+        def solved(k: int) -> tuple[Solution, Basis]:
+            return self._solve(self._copies[k], *bounds[k], np.inf, cutoff), self._basis_of(self._copies[k])
+
+        return self._clock.map(solved, range(len(bounds)))
+
+    def _new_copy(self, lower: Floats, upper: Floats) -> _Simplex:
+        return _Simplex(self._loaded(lower, upper, np.zeros(len(lower), bool)), lower, upper)
+
+    def _basis_of(self, copy: _Simplex) -> Basis:
+        return Basis(copy.highs.getBasis(), len(self.rows.lower), len(self._cost))
+
+    def _start(self, copy: _Simplex, basis: Basis) -> None:
         import highspy
 
-        if basis.column_count != len(self._lower):
+        if basis.column_count != len(self._cost):
             return
         statuses = basis.statuses
         if added := len(self.rows.lower) - basis.row_count:
             statuses.row_status = [*statuses.row_status[: basis.row_count], *[highspy.HighsBasisStatus.kBasic] * added]
-        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
-        self._highs.setBasis(statuses)
+        copy.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+        copy.highs.setBasis(statuses)
 
-    def solve(self, lower: Floats, upper: Floats, seconds: float = np.inf, cutoff: float = np.inf) -> Solution:
-        """Without integers, within these bounds. Where it must cost more than `cutoff`, it may stop with that bound."""
-        highs = self._highs
+    def _solve(self, copy: _Simplex, lower: Floats, upper: Floats, seconds: float, cutoff: float) -> Solution:
+        highs = copy.highs
         highs.setOptionValue("objective_bound", (cutoff - self._constant) / self._scale)
-        changed = np.flatnonzero((lower != self._lower) | (upper != self._upper)).astype(np.int32)
+        changed = np.flatnonzero((lower != copy.lower) | (upper != copy.upper)).astype(np.int32)
         highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
-        self._lower = lower.copy()
-        self._upper = upper.copy()
+        copy.lower = lower.copy()
+        copy.upper = upper.copy()
         highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))  # its clock runs on over solves
         status = _run(highs)
         if status is Status.FAILED:  # a basis that has gone bad
@@ -148,6 +195,8 @@ class LinearProgram:
         }
         if effort.nodes is not None:
             options["mip_max_nodes"] = effort.nodes
+        if start is not None:
+            options |= _WITH_A_START
         for name, value in options.items():
             highs.setOptionValue(name, value)
         if start is not None:
