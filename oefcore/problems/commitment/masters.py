@@ -70,9 +70,9 @@ def fixed_system(system: System, master: ScheduleMaster, x: Floats) -> System:
     offer, whole = master.grid.injections, master.whole
     if has_open_commitment(system):
         on = np.zeros(len(system.generators), bool)
-        on[offer.groups["generators", "on"].rows] = x[whole.on] > 0.5
+        on[offer.groups["generators", "on"].rows] = x[whole.states.columns] > 0.5
         system = with_schedule(system, on)
-    decided = np.isin(whole.ways.columns, master.decisions)
+    decided = np.isin(whole.ways.columns, master.decisions.columns)
     way = np.zeros(len(offer.cost))
     way[offer.exclusive[whole.ways.pairs[decided], 0]] = np.where(x[whole.ways.columns[decided]] > 0.5, 1.0, -1.0)
     for (table, _), group in offer.groups.items():

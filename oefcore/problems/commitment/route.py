@@ -15,7 +15,7 @@ from oefcore.problems.commitment.masters import bounding_side
 from oefcore.problems.commitment.trials import SolveFixed
 from oefcore.problems.job import Job
 from oefcore.results.assemble import Figures
-from oefcore.search.commitment.master import Box
+from oefcore.search.commitment.box import Box
 from oefcore.search.log import SearchLog
 from oefcore.solvers.choice import Solver
 from oefcore.tables.system import System

@@ -10,7 +10,8 @@ from oefcore.formulations.coupling import burns
 from oefcore.formulations.gas.network import GasNetwork
 from oefcore.formulations.gas.stalled_pipes import with_stalled_pipes
 from oefcore.search.commitment import settings
-from oefcore.search.commitment.master import Box, ScheduleMaster
+from oefcore.search.commitment.box import Box
+from oefcore.search.commitment.master import ScheduleMaster
 from oefcore.search.commitment.schedules import ScheduleSearch
 from oefcore.search.flows.market_choice import market_choice
 from oefcore.subproblems.clearing import Clearing, Market
@@ -54,7 +55,7 @@ class MarketPrices:
         markets = [market for market in self._markets(directed) if len(market.net.units.row)]
         found: dict[bytes, tuple[float, Solution]] = {}
         for point in self._under_blurred_steps(start, markets):
-            schedule = self._master.schedule_of(point.x).values.astype(bool).tobytes()
+            schedule = self._master.schedule_of(point.x).lower.astype(bool).tobytes()
             estimate = self._estimate(point, markets)
             if estimate < found.get(schedule, (np.inf,))[0]:
                 found[schedule] = estimate, point

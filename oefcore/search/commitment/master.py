@@ -16,9 +16,11 @@ from oefcore.formulations.coupling import GasSide, no_gas
 from oefcore.formulations.grid.data import Grid
 from oefcore.formulations.grid.models import NetworkModel
 from oefcore.search.commitment import settings
+from oefcore.search.commitment.box import Box
 from oefcore.search.commitment.cuts import Separator, tidied
+from oefcore.search.commitment.decisions import Decisions, doubts
 from oefcore.search.commitment.grid_cuts import GridCuts
-from oefcore.search.commitment.program import output_spans, whole_program
+from oefcore.search.commitment.program import whole_program
 from oefcore.search.commitment.shift_factors import ShiftFactors
 from oefcore.search.commitment.tangents import ConeTangents
 from oefcore.solvers.backends.highs import Basis, Effort, LinearProgram, Rows, stacked
@@ -26,17 +28,6 @@ from oefcore.solvers.base import Accuracy
 from oefcore.solvers.choice import Solver
 from oefcore.subproblems.dispatch import AT_ONCE
 from oefcore.subproblems.lazy_rows.protocol import LazyRows
-
-
-class Box:
-    """Bounds on some of the integer variables, over those of the program."""
-
-    def __init__(self, columns: Indices | None = None, values: Floats | None = None) -> None:
-        self.columns = np.empty(0, int) if columns is None else columns
-        self.values = np.empty(0) if values is None else values
-
-    def fixing(self, columns: Indices, values: Floats) -> "Box":
-        return Box(np.append(self.columns, columns), np.append(self.values, values))
 
 
 class ScheduleMaster:
@@ -57,9 +48,8 @@ class ScheduleMaster:
         self._start()
         self.cost = self.whole.program.cost
         self.constant = self.whole.program.constant
-        self.decisions = self.whole.on  # the variables that make a schedule
-        self.owners = self.whole.unit  # by decision
-        self.sizes = output_spans(grid)  # by decision: the most power that it switches
+        self.decisions = self.whole.states  # the variables that make a schedule
+        self.splittable = self.whole.counts.sums.followed_by(self.decisions)
         self.set_objective(self.cost, self.constant)
 
     def set_objective(self, cost: Floats, constant: float) -> None:
@@ -97,6 +87,23 @@ class ScheduleMaster:
             if not self._separate(solution.x, exact_only=len(values) > rounds or self._has_stalled(values)):
                 return solution
 
+    def relax_each(self, boxes: Sequence[Box], basis: Basis, cutoff: float) -> list[tuple[Solution, Basis]]:
+        """Several boxes at once from one basis, with no cuts but the exact ones. Each comes with its own basis."""
+        clock = self.solver.clock
+        clock.checkpoint()
+        revision = self.revision
+        outcomes = []
+        solved = self._linear.solve_each([self._bounds(box) for box in boxes], basis, cutoff)
+        points = [(self._widened(solution), own) for solution, own in solved]
+        for box, (solution, own) in zip(boxes, points, strict=True):
+            if solution.usable and (self.revision != revision or self._separate(solution.x, exact_only=True)):
+                self.start_from(own)
+                outcomes.append((self.relax(box, rounds=0, cutoff=cutoff), self.basis()))
+            else:
+                outcomes.append((solution, own))
+        clock.checkpoint()
+        return outcomes
+
     @property
     def is_too_large_for_simplex(self) -> bool:
         """With so many pipes or units that the cone solver is far quicker on the first relaxation."""
@@ -108,6 +115,15 @@ class ScheduleMaster:
         """Then most of the time goes to the first relaxation, on which the cone solver is twice as quick."""
         is_plain = not (self.whole.is_gas.any() or self.whole.power.has_voltages)
         return is_plain and len(self.decisions) > settings.LARGE_FLEET and self.gap >= settings.WIDE_GAP
+
+    @property
+    def suits_branch_and_cut(self) -> bool:
+        """Line pack makes each node several times dearer, so a small master does better with HiGHS's cuts.
+
+        But HiGHS takes in none of the master's cuts as it goes, and a grid with voltages needs them at every point.
+        """
+        has_line_pack = any(gas.packed.any() for gas in self.whole.gas)
+        return has_line_pack and len(self.decisions) <= settings.SMALL_MASTER and not self.whole.power.has_voltages
 
     def relax_with_cones(self) -> Solution:
         """The continuous optimum by the cone solver. The master gains its tangents there."""
@@ -137,45 +153,43 @@ class ScheduleMaster:
     def branch(self, box: Box, start: Solution | None, effort: Effort) -> Solution:
         """The integer optimum within the box, under the cuts so far."""
         integer = self.whole.program.integer.copy()
-        integer[self.decisions] = True
+        integer[self.decisions.columns] = True
         point = start.x[self._seen] if start and len(start.x) == len(integer) else None
         solution = self._linear.solve_integer(*self._bounds(box), integer[self._seen], point, effort)
-        self.nodes += solution.iterations
         return self._widened(solution)
 
     def schedule_of(self, x: Floats) -> Box:
-        return Box(self.decisions, np.round(x[self.decisions]))
+        return Box().fixing(self.decisions.columns, np.round(x[self.decisions.columns]))
 
     @property
     def scarce_states(self) -> Indices:
         """All those of the units that a gas outage holds back in some period. Switching them on soon leaves no flow."""
-        on, unit = self.whole.on, self.whole.unit
+        on, unit = self.whole.states.columns, self.whole.states.owners
         return on[np.isin(unit, unit[np.isin(on, self.whole.power.held_back_states)])]
 
     def exclude(self, schedule: Box) -> None:
         """At least one decision differs from now on."""
-        weights = 1 - 2 * schedule.values
+        weights = 1 - 2 * schedule.lower
         entries = weights, (np.zeros(len(weights), int), schedule.columns)
         row = sparse.csr_array(entries, shape=(1, len(self.whole.program.cost)))
-        self._add(Rows.not_negative(row, np.array([schedule.values.sum() - 1])))
+        self._add(Rows.not_negative(row, np.array([schedule.lower.sum() - 1])))
 
     def settle_ways(self, x: Floats) -> bool:
         """Where both of an exclusive pair run, its way becomes a decision. Returns whether any did."""
         ways = self.whole.ways
         at_once = x[self.whole.power.exclusive[ways.pairs]].min(axis=1) > AT_ONCE
-        new = np.setdiff1d(ways.columns[at_once], self.decisions)
-        self.decisions = np.append(self.decisions, new)
-        self.owners = np.append(self.owners, -1 - new)
-        reach = self.grid.injections.exclusive_reach[ways.pairs[np.searchsorted(ways.columns, new)]]
-        self.sizes = np.append(self.sizes, reach.max(axis=1))
+        new = np.flatnonzero(at_once & ~np.isin(ways.columns, self.decisions.columns))
+        offer, pairs = self.grid.injections, ways.pairs[new]
+        periods, sizes = offer.period[offer.exclusive[pairs, 0]], offer.exclusive_reach[pairs].max(axis=1)
+        self.decisions = self.decisions.followed_by(Decisions(ways.columns[new], np.arange(len(new)), periods, sizes))
+        self.splittable = self.whole.counts.sums.followed_by(self.decisions)
         self.revision += len(new)
         return bool(len(new))
 
     def is_whole(self, x: Floats) -> bool:
         """Whether every decision is, including the ways that the point has just made decisions."""
         self.settle_ways(x)
-        values = x[self.decisions]
-        return bool((np.minimum(values, 1 - values) <= settings.WHOLE).all())
+        return not doubts(x[self.decisions.columns]).any()
 
     def foresee_limits(self, x: Floats) -> None:
         """Before branching, take in the branch limits that nearby schedules would break."""
@@ -219,6 +233,7 @@ class ScheduleMaster:
         program = self.whole.program
         parts = [self._rows_at(linear), ConeTangents(program, np.flatnonzero(cones)).first_cuts()]
         parts.append(self.whole.squares.first_cuts(program.lower, program.upper))
+        parts.append(self.whole.counts.rows(len(program.cost)))
         if self._shift_factors:
             parts.append(tidied(self._shift_factors.first_cuts(), program.lower, program.upper))
         scale = typical(program.cost) / settings.TYPICAL_COST
@@ -295,8 +310,8 @@ class ScheduleMaster:
         return Rows(matrix, lower, np.where(program.kinds[chosen] == ZERO, lower, np.inf))
 
     def _bounds(self, box: Box) -> tuple[Floats, Floats]:
-        program = self.whole.program.with_bounds(box.columns, box.values, box.values)
-        return program.lower[self._seen], program.upper[self._seen]
+        lower, upper = box.narrowed(self.whole.program.lower, self.whole.program.upper)
+        return lower[self._seen], upper[self._seen]
 
     def _widened(self, solution: Solution) -> Solution:
         """Over all the columns. The grid's own are 0 until a separator fills them in."""

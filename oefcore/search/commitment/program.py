@@ -15,9 +15,11 @@ from oefcore.formulations.grid.columns import PowerColumns
 from oefcore.formulations.grid.data import Grid
 from oefcore.formulations.grid.injections import add_dispatch
 from oefcore.formulations.grid.models import NetworkModel
+from oefcore.search.commitment.decisions import Counts, Decisions, add_counts
 from oefcore.search.commitment.tangents import SquareTangents
 from oefcore.subproblems.lazy_rows.protocol import LazyRows
 
+_ALIKE = 0.1  # the share by which the figures of one kind of unit may differ
 _LEAST_SPAN = 1e-3  # per unit; a condenser has no output, and its state still matters
 
 
@@ -36,8 +38,8 @@ class WholeProgram:
     power: PowerColumns
     gas: list[GasColumns]
     is_gas: Flags  # by column
-    on: Indices  # the units' states
-    unit: Indices  # whose each of those is
+    states: Decisions  # whether each unit is on
+    counts: Counts
     ways: Ways
     squares: SquareTangents
     laws: slice  # the grid's equations among the rows
@@ -60,6 +62,8 @@ def whole_program(grid: Grid, network: NetworkModel, gas_side: GasSide, lazy: Se
     builder = Builder()
     v = add_dispatch(builder, grid.injections)
     ways = _add_ways(builder, grid, v)
+    states = _states(grid, v)
+    counts = add_counts(builder, states, _kinds(grid, states.owners))
     first_gas = builder.column_count
     gas = gas_side(builder, v.injection[grid.unit_outputs], grid.base)
     gas_columns = np.arange(first_gas, builder.column_count)
@@ -77,10 +81,26 @@ def whole_program(grid: Grid, network: NetworkModel, gas_side: GasSide, lazy: Se
     is_gas = np.zeros(builder.column_count, bool)
     is_gas[gas_columns] = True
     is_gas[squares.square] = is_gas[squares.root]
-    rows, states = _group(grid, "on")
-    unit = rows % max(grid.buses.system.count("generators"), 1)
     lazy_rows = slice(first_lazy, None)
-    return WholeProgram(builder.finish(), v, gas, is_gas, v.injection[states], unit, ways, squares, laws, lazy_rows)
+    return WholeProgram(builder.finish(), v, gas, is_gas, states, counts, ways, squares, laws, lazy_rows)
+
+
+def _states(grid: Grid, v: PowerColumns) -> Decisions:
+    offer = grid.injections
+    rows, states = _group(grid, "on")
+    output_rows, outputs = _group(grid, "p")
+    own = outputs[np.searchsorted(output_rows, rows)]
+    span = np.maximum(offer.upper[own] - offer.lower[own], _LEAST_SPAN)
+    unit = rows % max(grid.buses.system.count("generators"), 1)
+    return Decisions(v.injection[states], unit, offer.period[states], span)
+
+
+def _kinds(grid: Grid, units: Indices) -> Indices:
+    """A number that units share whose limits and least times are alike in the first period."""
+    generators = grid.buses.system.generators
+    traits = np.column_stack([generators.p_min, generators.p_max, generators.min_up, generators.min_down])[units]
+    steps = np.round(np.log1p(np.abs(traits)) / _ALIKE)
+    return np.unique(steps, axis=0, return_inverse=True)[1].ravel()
 
 
 def _add_ways(builder: Builder, grid: Grid, v: PowerColumns) -> Ways:
@@ -113,12 +133,3 @@ def _group(grid: Grid, name: str) -> tuple[Indices, Indices]:
     """The generators' rows that have this variable, and its places among the injections."""
     none = np.empty(0, np.int32)
     return grid.injections.groups.get(("generators", name), (none, none))
-
-
-def output_spans(grid: Grid) -> Floats:
-    """For each of the units' states: the range of its output."""
-    states, _ = _group(grid, "on")
-    rows, outputs = _group(grid, "p")
-    own = outputs[np.searchsorted(rows, states)]
-    span = grid.injections.upper[own] - grid.injections.lower[own]
-    return np.maximum(span, _LEAST_SPAN)

@@ -1,14 +1,16 @@
-"""The best schedule of the master: its relaxation, a dive, a tree over the units, and then HiGHS's branch and cut."""
+"""The best schedule of the master: its relaxation, dives, a tree, searches nearby, and HiGHS's branch and cut."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from oefcore.arrays import Flags, Floats, Indices
+from oefcore.arrays import Flags, Floats
 from oefcore.conic.program import Solution, Status
-from oefcore.search.commitment import settings
-from oefcore.search.commitment.master import Box, ScheduleMaster
+from oefcore.search.commitment import dives, settings
+from oefcore.search.commitment.box import Box
+from oefcore.search.commitment.master import ScheduleMaster
+from oefcore.search.commitment.neighbourhoods import disputed, in_pairs
 from oefcore.search.commitment.tree import Node, UnitTree, node_at
 from oefcore.solvers.backends.highs import Effort
 
@@ -45,7 +47,7 @@ class ScheduleSearch:
         return self.bound < np.inf and self.bound < self._cutoff()
 
     def first_answer(self) -> None:
-        """The relaxation and the dive, which the search's time limit does not cut short."""
+        """The relaxation and a quick dive, which the search's time limit does not cut short."""
         needs_cones = self.master.is_too_large_for_simplex
         if (needs_cones or self.master.may_close_by_a_dive) and self._known == np.inf:
             self._dive_from_the_cones()
@@ -55,40 +57,75 @@ class ScheduleSearch:
         point = self.master.relax(Box(), seconds=self.clock.seconds_left if self._known < np.inf else np.inf)
         self.status = point.status
         self._raise_bound(point.bound)
-        self._root = node_at(self.master, Box(), point)
+        self._root = node_at(self.master, Box(), point, self.master.basis())
         if point.usable and self.is_open:
             self.master.foresee_limits(point.x)
             self._dive(Box(), point)
 
     def run(self) -> None:
         self.first_answer()
-        if len(self._root.values):
-            self._grow_tree()
-            self._prove()
-
-    def improve(self, nodes: Sequence[Node] = ()) -> None:
-        """Branch where the best point differs from the root's relaxation (Danna, Rothberg and Le Pape).
-
-        Given nodes of the tree, also where it differs from theirs, and in the periods beside.
-        """
-        if not (self.best and self.is_open) or self.clock.spent:
+        if not len(self._root.values):
             return
-        decisions = self.master.decisions
-        own = np.round(self.best.x[decisions])
-        differs = np.zeros(len(own), bool)
-        for node in (self._root, *nodes):
-            differs[: len(node.values)] |= np.abs(node.values - own[: len(node.values)]) > settings.WHOLE
-        fixed = ~(_with_neighbours(differs, self.master.owners) if nodes else differs)
+        if self.best and self.master.suits_branch_and_cut:
+            self.improve()
+        else:
+            self._dive_with_care(self._root)
+            self._grow_tree()
+        self._sweep()
+        self._prove()
+
+    def improve(self, guides: Sequence[Floats] = ()) -> None:
+        """Branch where the best point differs from the root's relaxation or from a guide, and in the periods beside."""
+        if self.best and self._may_go_on:
+            self._search_near([self.master.decisions.with_neighbours(self._disputed(guides))])
+
+    @property
+    def _may_go_on(self) -> bool:
+        return self.is_open and not self.clock.spent
+
+    def _cutoff(self) -> float:
+        return self.objective - self.tolerance
+
+    def _decided(self, node: Node) -> Floats:
+        return node.values[len(self.master.whole.counts.sums) :]
+
+    def _disputed(self, guides: Sequence[Floats] = ()) -> Flags:
+        assert self.best
+        return disputed(self.master.schedule_of(self.best.x).lower, [self._decided(self._root), *guides])
+
+    def _search_near(self, freed: Sequence[Flags]) -> list[Floats]:
+        """A branch and cut for each choice of decisions that may change, all at once. Returns the better schedules."""
+        assert self.best
+        master, start = self.master, self.best
+        own = master.schedule_of(start.x)
         effort = Effort(
             gap=settings.NEARBY_SHARE * self.tolerance,
             seconds=self.clock.seconds_left,
             good_enough=self.bound + self.tolerance,
             nodes=settings.NEARBY_NODES,
         )
-        self._consider(self.master.branch(Box(decisions[fixed], own[fixed]), self.best, effort))
+        boxes = [Box().fixing(own.columns[~free], own.lower[~free]) for free in freed]
+        found = self.clock.map(lambda box: master.branch(box, start, effort), boxes)
+        master.nodes += sum(solution.iterations for solution in found)
+        better = [solution for solution in found if len(solution.x) and solution.objective < start.objective]
+        schedules = [master.schedule_of(solution.x).lower for solution in better]
+        for solution in better:
+            self._consider(solution)
+        return schedules
 
-    def _cutoff(self) -> float:
-        return self.objective - self.tolerance
+    def _sweep(self) -> None:
+        """Through the neighbourhoods, round and round until each has failed on the best point."""
+        turn = fruitless = 0
+        while self.best and self._may_go_on:
+            pairs = in_pairs(self.master.decisions, self._disputed())
+            if fruitless >= len(pairs):
+                return
+            before = self.objective
+            if len(schedules := self._search_near(pairs[turn % len(pairs)])) > 1:
+                self.improve(schedules)
+            has_gained = before - self.objective > settings.NEARBY_SHARE * self.tolerance
+            fruitless = 1 if has_gained else fruitless + 1
+            turn += 1
 
     def _dive_from_the_cones(self) -> None:
         """What the cone solver leaves whole is fixed, and the rest is rounded at its gas prices, without the pipes.
@@ -99,56 +136,61 @@ class ScheduleSearch:
         if not (relaxed := master.relax_with_cones()).usable:
             return
         self._raise_bound(relaxed.bound)
-        values = relaxed.x[master.decisions]
+        columns = master.decisions.columns
+        values = relaxed.x[columns]
         whole = np.abs(values - np.round(values)) < settings.NEARLY_WHOLE
-        box = Box(master.decisions[whole], np.round(values[whole]))
+        box = Box().fixing(columns[whole], np.round(values[whole]))
         lighter = ScheduleSearch(master.at_gas_prices(relaxed))
+        lighter.bound = self.bound
         lighter.master.foresee_limits(_carried(relaxed.x, master, lighter.master))
         if (point := lighter.master.relax(box)).usable:
+            lighter._root = node_at(lighter.master, box, point, lighter.master.basis())
             lighter._dive(box, point)
+            lighter.improve()
         if lighter.best:
             x = relaxed.x.copy()
-            x[master.decisions] = np.round(lighter.best.x[master.decisions])
+            x[columns] = np.round(lighter.best.x[columns])
             self.best = replace(lighter.best, x=x, bound=relaxed.bound)
 
     def _grow_tree(self) -> None:
         """In stages of doubling length, for as long as each closes a good part of the gap."""
         tree = UnitTree(self.master, self._root, self._cutoff, self._consider)
-        searched_near = np.inf  # the objective of the last point near which nothing better was found
-        while tree.has_work:
-            bound, needed = self.bound, self._cutoff() - self.bound
-            most_solves = 2 * tree.solves
-            least_gain = settings.SMALL_GAIN * min(needed, self.tolerance)
-            reached = tree.plunge(least_gain)
-            while tree.has_work and tree.solves < most_solves:
-                self._raise_bound(tree.bound)
-                tree.plunge(least_gain)
-            self._raise_bound(tree.bound)
-            is_far_ahead = self.bound - self._root.bound > needed and tree.solves < settings.PATIENT_SOLVES
-            has_stalled = self.bound - bound < settings.STAGE_GAIN * needed and not is_far_ahead
-            if not (has_stalled and self.best):
-                self._finish(reached)
-            if has_stalled:
-                break
-            if self.objective < searched_near:
-                self.improve(tree.lowest(settings.GUIDING_NODES))
-                searched_near = self.objective
-        if self.objective < searched_near:
-            self.improve()
+        while tree.has_work and self._grow_a_stage(tree):
+            pass
 
-    def _finish(self, node: Node) -> None:
-        """Dive from where a plunge has ended."""
-        if node.basis and node.bound < self.objective and self.is_open and not self.clock.spent:
-            self.master.start_from(node.basis)
-            if (point := self.master.relax(node.box, settings.DIVE_ROUNDS)).usable:
-                self._dive(node.box, point)
+    def _grow_a_stage(self, tree: UnitTree) -> bool:
+        """Double the tree. Returns whether that has closed a good part of the gap."""
+        bound, needed = self.bound, self._cutoff() - self.bound
+        most_solves = max(2 * tree.solves, settings.FIRST_STAGE)
+        least_gain = settings.SMALL_GAIN * min(needed, self.tolerance)
+        while tree.has_work and tree.solves < most_solves:
+            tree.plunge(least_gain)
+            self._raise_bound(tree.bound)
+        is_far_ahead = self.bound - self._root.bound > needed and tree.solves < settings.PATIENT_SOLVES
+        has_gained = self.bound - bound >= settings.STAGE_GAIN * needed or is_far_ahead
+        if has_gained or not self.best:
+            for node in tree.lowest(1):
+                self._dive_with_care(node)
+        return has_gained
+
+    def _dive_with_care(self, node: Node) -> None:
+        """Trying both sides at first, and with a search between its end, its start and the best point."""
+        if not (node.basis and node.bound < self.objective and self._may_go_on):
+            return
+        earlier = [self.master.schedule_of(self.best.x).lower] if self.best else []
+        box, point = dives.down_the_cheaper_sides(self.master, node)
+        if point.usable:
+            reached = point.x[self.master.decisions.columns]
+            self._dive(box, point)
+            self.improve([*earlier, self._decided(node), reached])
 
     def _prove(self) -> None:
         """Branch and cut, again for as long as its answers break rows that it did not have."""
-        while self.is_open and not self.clock.spent:
+        while self._may_go_on:
             before = self.master.revision
             effort = Effort(self.tolerance, self.clock.seconds_left, high_enough=self._cutoff())
             solution = self.master.branch(Box(), self.best, effort)
+            self.master.nodes += solution.iterations
             self.status = solution.status
             self._raise_bound(solution.bound)
             self._consider(solution)
@@ -157,33 +199,16 @@ class ScheduleSearch:
 
     def _dive(self, box: Box, point: Solution) -> None:
         """With the units that gas outages hold back rounded down, and if that leads nowhere, up like the others."""
+
+        def must_stop() -> bool:
+            return self.objective < np.inf and self.clock.spent
+
         scarce = self.master.scarce_states
-        self._round(box, point, scarce)
-        if len(scarce) and not self.best:
-            self._round(box, point, scarce[:0])
-
-    def _round(self, box: Box, point: Solution, downwards: Indices) -> None:
-        """Round the largest fractions up, a share of them at a time, and let the relaxation make room for them.
-
-        Of the decisions `downwards`, the smallest are rounded down.
-        """
-        master = self.master
-        while not master.is_whole(point.x):
-            if self.objective < np.inf and self.clock.spent:
+        for downwards in (scarce, scarce[:0]) if len(scarce) else (scarce,):
+            if whole := dives.rounded(self.master, box, point, downwards, self._dive_share, must_stop):
+                self._consider(whole)
+            if self.best:
                 return
-            values = point.x[master.decisions]
-            fractional = np.flatnonzero(np.minimum(values, 1 - values) > settings.WHOLE)
-            aim = np.where(np.isin(master.decisions, downwards), 0.0, 1.0)
-            nearest = fractional[np.argsort(np.abs(aim - values)[fractional], kind="stable")]
-            several, first = nearest[: int(np.ceil(self._dive_share(point) * len(nearest)))], nearest[:1]
-            for places, rounded in ((several, aim), (first, aim), (first, 1 - aim))[len(several) == 1 :]:
-                narrower = box.fixing(master.decisions[places], rounded[places])
-                if (point := master.relax(narrower, settings.DIVE_ROUNDS)).usable:
-                    box = narrower
-                    break
-            else:
-                return
-        self._consider(point)
 
     def _dive_share(self, point: Solution) -> float:
         """Each step on a very large master is dear, so it takes long ones while the tolerance leaves ample room."""
@@ -211,14 +236,3 @@ def _carried(x: Floats, source: ScheduleMaster, target: ScheduleMaster) -> Float
     point = np.zeros(len(target.whole.program.cost))
     point[target.whole.power.injection] = x[source.whole.power.injection]
     return point
-
-
-def _with_neighbours(chosen: Flags, owners: Indices) -> Flags:
-    """And the same unit's decisions in the periods before and after."""
-    by_unit = np.argsort(owners, kind="stable")
-    earlier, later = by_unit[:-1], by_unit[1:]
-    is_pair = owners[earlier] == owners[later]
-    widened = chosen.copy()
-    widened[earlier] |= is_pair & chosen[later]
-    widened[later] |= is_pair & chosen[earlier]
-    return widened

@@ -23,16 +23,21 @@ DIVE_SHARE = 0.15  # of the fractional decisions, that one step of a dive rounds
 LONG_DIVE_SHARE = 0.6  # the same, with this many decisions, until the dive has cost this share of the tolerance
 MANY_DECISIONS = 10_000
 AMPLE_ROOM = 0.25
-DIVE_ROUNDS = 1  # of cuts after each step
-NEARBY_SHARE = 0.2  # of the tolerance, to which the search near the best point is solved
-NEARBY_NODES = 200
-GUIDING_NODES = 2  # of the tree's lowest, whose relaxations say where that search may differ
+CAREFUL_STEPS = 40  # of a dive that tries both sides, before it rounds the rest
+SLIGHT_RISE = 0.01  # of the tolerance; a step of that dive which costs less is taken at once
+NEARBY_SHARE = 0.02  # of the tolerance, to which the search near the best point is solved
+NEARBY_NODES = 100
+WINDOW_DECISIONS = 1000  # that such a search frees at once, in a stretch of periods
+BAND_DECISIONS = 800  # or in units of about one size
 
+COUNT_PREFERENCE = 4.0  # of a count over a single unit that promises as much
+SMALL_MASTER = 500  # decisions, up to which HiGHS's cuts may gain more than the tree does
 TRIED_SPLITS = 3
 TRYING_DEPTH = 4  # below this a node takes the most promising split untried
 GREATEST_RISE = 0.1  # of a bound; what a split with an infeasible side is taken to gain
 LESSER_SIDE = 0.02  # of the greater rise of a split, that its other side counts at least
 SMALL_GAIN = 0.1  # of the tolerance; a split that gains less ends a plunge
+FIRST_STAGE = 24  # solves
 PATIENT_SOLVES = 4000  # for a tree that has closed most of the gap, which HiGHS would have to do over
 STAGE_GAIN = 0.08  # of the rise that the bound still needs; after a stage that gains less, HiGHS takes over
 

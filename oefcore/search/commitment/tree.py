@@ -1,7 +1,7 @@
-"""A tree over the master's decisions that branches unit by unit.
+"""A tree over the master's decisions that branches unit by unit, and on how many of a kind are on.
 
 A relaxation leaves a few units partly on for hours at a stretch, and deciding one period in the middle of a stretch
-settles most of it. So each unit offers one decision, and what branching on a unit gains is learnt for all its periods.
+settles most of it. So each unit or kind offers one, and what branching on it gains is learnt for all its periods.
 Unlike HiGHS's tree, this one takes in the master's cuts as it goes.
 """
 
@@ -14,7 +14,9 @@ import numpy as np
 from oefcore.arrays import Floats, Indices
 from oefcore.conic.program import Solution
 from oefcore.search.commitment import settings
-from oefcore.search.commitment.master import Box, ScheduleMaster
+from oefcore.search.commitment.box import Box
+from oefcore.search.commitment.decisions import doubts
+from oefcore.search.commitment.master import ScheduleMaster
 from oefcore.solvers.backends.highs import Basis
 
 _STRETCH = np.array([1, 2, 3, 8, 3, 2, 1])  # weights of the periods around a decision
@@ -24,7 +26,7 @@ _STRETCH = np.array([1, 2, 3, 8, 3, 2, 1])  # weights of the periods around a de
 class Node:
     bound: float
     box: Box = field(compare=False)
-    values: Floats = field(compare=False)  # of the decisions, in its relaxation
+    values: Floats = field(compare=False)  # of what the master can split, in its relaxation
     basis: Basis | None = field(compare=False)  # None if there is nothing to split
 
 
@@ -41,7 +43,7 @@ class UnitTree:
         self._on_whole = on_whole
         self._open: list[Node] = []
         self._closed_bound = np.inf  # the least of the nodes that are not split further
-        self._rates: dict[int, Floats] = {}  # by unit: the bound's rise for each MW switched off, and on
+        self._rates: dict[int, Floats] = {}  # by owner: the bound's rise for each MW switched off, and on
         self._keep(root)
 
     @property
@@ -80,62 +82,76 @@ class UnitTree:
             self._closed_bound = min(self._closed_bound, node.bound)
 
     def _split(self, node: Node) -> list[Node]:
-        """On the unit that promises the most. Near the root, the best of a few such splits."""
-        master = self._master
+        """On the owner that promises the most. Near the root, the best of a few such splits."""
+        splittable = self._master.splittable
         places = self._candidates(node.values)
-        units = master.owners[places].tolist()
-        share = node.values[places]
-        switched = np.column_stack([share, 1 - share]) * master.sizes[places, None]
+        owners = splittable.owners[places].tolist()
+        share = node.values[places] % 1
+        switched = np.column_stack([share, 1 - share]) * splittable.sizes[places, None]
         usual = np.median(list(self._rates.values()), axis=0) if self._rates else np.ones(2)
-        promise = _score(switched * [self._rates.get(unit, usual) for unit in units])
+        promise = _score(switched * [self._rates.get(owner, usual) for owner in owners])
+        promise *= preference(self._master, places)
         tries = settings.TRIED_SPLITS if len(node.box.columns) < settings.TRYING_DEPTH else 1
         splits, gains = [], []
         for k in np.argsort(-promise, kind="stable")[:tries]:
-            column = master.decisions[places[k : k + 1]]
-            children = [self._child(node, node.box.fixing(column, np.array([value]))) for value in (0.0, 1.0)]
-            bounds = np.array([child.bound for child in children])
+            pair = children(self._master, node, places[k], self._cutoff(), self._on_whole)
+            self.solves += len(pair)
+            bounds = np.array([child.bound for child in pair])
             rises = np.minimum(bounds - node.bound, settings.GREATEST_RISE * (abs(node.bound) or 1.0))
-            self._rates[units[k]] = (rises / switched[k] + self._rates.get(units[k], rises / switched[k])) / 2
-            splits.append(children)
+            self._rates[owners[k]] = (rises / switched[k] + self._rates.get(owners[k], rises / switched[k])) / 2
+            splits.append(pair)
             gains.append(rises)
             if bounds.max() >= self._cutoff():  # such a split adds no node
-                return children
+                return pair
         return splits[int(np.argmax(_score(np.array(gains))))]
 
     def _candidates(self, values: Floats) -> Indices:
-        """For each unit that is partly on, the place among the decisions that lies in the thick of it."""
-        doubt = np.minimum(values, 1 - values)
-        owners = self._master.owners[: len(values)]
-        by_unit = np.argsort(owners, kind="stable")
-        thickness = np.empty(len(values))
-        thickness[by_unit] = np.convolve(np.pad(doubt[by_unit], len(_STRETCH) // 2), _STRETCH, "valid")
-        fractional = np.flatnonzero(doubt > settings.WHOLE)
-        ranked = fractional[np.argsort(-thickness[fractional], kind="stable")]
-        return ranked[np.unique(owners[ranked], return_index=True)[1]]
+        """For each owner that is partly on, the place that lies in the thick of it."""
+        thick = thickness(self._master, values)
+        fractional = np.flatnonzero(thick)
+        ranked = fractional[np.argsort(-thick[fractional], kind="stable")]
+        return ranked[np.unique(self._master.splittable.owners[ranked], return_index=True)[1]]
 
-    def _child(self, parent: Node, box: Box) -> Node:
-        """Cuts that only refine the cones are sought where a point is whole."""
-        master = self._master
-        assert parent.basis
-        self.solves += 1
-        master.nodes += 1
-        master.start_from(parent.basis)
-        point = master.relax(box, rounds=0, cutoff=self._cutoff())
+
+def thickness(master: ScheduleMaster, values: Floats) -> Floats:
+    """For each of a node's fractions: how fractional its owner is in and around that period."""
+    doubt = doubts(values)
+    by_owner = np.argsort(master.splittable.owners[: len(values)], kind="stable")
+    thick = np.empty(len(values))
+    thick[by_owner] = np.convolve(np.pad(doubt[by_owner], len(_STRETCH) // 2), _STRETCH, "valid")
+    return np.where(doubt > 0, thick, 0.0)
+
+
+def preference(master: ScheduleMaster, places: Indices) -> Floats:
+    """A count goes before one of its members."""
+    return np.where(places < len(master.whole.counts.sums), settings.COUNT_PREFERENCE, 1.0)
+
+
+def children(
+    master: ScheduleMaster, parent: Node, place: int, cutoff: float, on_whole: Callable[[Solution], None]
+) -> list[Node]:
+    """Of a split at this place of its values. Cuts that only refine the cones are sought where a point is whole."""
+    assert parent.basis
+    boxes = parent.box.sides(master.splittable.columns[place], parent.values[place])
+    master.nodes += len(boxes)
+    nodes = []
+    for box, (point, basis) in zip(boxes, master.relax_each(boxes, parent.basis, cutoff), strict=True):
         if point.usable and master.is_whole(point.x):
-            point = master.relax(box, cutoff=self._cutoff())
-        node = node_at(master, box, point)
+            master.start_from(basis)
+            point, basis = master.relax(box, cutoff=cutoff), master.basis()
+        node = node_at(master, box, point, basis)
         if point.usable and node.basis is None:
-            self._on_whole(point)
+            on_whole(point)
         node.bound = max(node.bound, parent.bound)
-        return node
+        nodes.append(node)
+    return nodes
 
 
-def node_at(master: ScheduleMaster, box: Box, point: Solution) -> Node:
-    """For the relaxation that the master has just solved."""
+def node_at(master: ScheduleMaster, box: Box, point: Solution, basis: Basis) -> Node:
     if not point.usable:
         return Node(point.bound, box, np.empty(0), None)
-    basis = None if master.is_whole(point.x) else master.basis()
-    return Node(point.bound, box, point.x[master.decisions], basis)
+    is_whole = master.is_whole(point.x)
+    return Node(point.bound, box, point.x[master.splittable.columns], None if is_whole else basis)
 
 
 def _score(rises: Floats) -> Floats:
