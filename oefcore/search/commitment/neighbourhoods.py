@@ -22,7 +22,7 @@ def disputed(schedule: Floats, guides: Sequence[Floats]) -> Flags:
 
 def in_pairs(decisions: Decisions, anyway: Flags) -> list[list[Flags]]:
     """All the neighbourhoods, two at a time. Those of a pair lie far apart, so that their gains mostly add up."""
-    return [*_paired(_size_bands(decisions)), *_paired([window | anyway for window in _windows(decisions)])]
+    return [*_paired([window | anyway for window in _windows(decisions)]), *_paired(_size_bands(decisions))]
 
 
 def _size_bands(decisions: Decisions) -> list[Flags]:
