@@ -4,7 +4,7 @@ It is an outer approximation in the manner of Duran and Grossmann. HiGHS takes n
 branches, so cuts are found on relaxations and at fixed schedules, and the integer solve is then repeated.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -86,6 +86,10 @@ class ScheduleMaster:
             values.append(solution.objective)
             if not self._separate(solution.x, exact_only=len(values) > rounds or self._has_stalled(values)):
                 return solution
+
+    def relax_beside(self, task: Callable[[], bool]) -> None:
+        """Start on the first relaxation during a task that adds no rows, and that returns whether it is needed."""
+        self._linear.solve_beside(task)
 
     def relax_each(self, boxes: Sequence[Box], basis: Basis, cutoff: float) -> list[tuple[Solution, Basis]]:
         """Several boxes at once from one basis, with no cuts but the exact ones. Each comes with its own basis."""

@@ -48,12 +48,9 @@ class ScheduleSearch:
 
     def first_answer(self) -> None:
         """The relaxation and a quick dive, which the search's time limit does not cut short."""
-        needs_cones = self.master.is_too_large_for_simplex
-        if (needs_cones or self.master.may_close_by_a_dive) and self._known == np.inf:
-            self._dive_from_the_cones()
-            if self.best and (needs_cones or not self.is_open):
-                return
-            self.best = None  # the tree needs the simplex method's own points
+        if self._known == np.inf and self._is_answered_from_the_cones():
+            return
+        self.best = None  # the tree needs the simplex method's own points
         point = self.master.relax(Box(), seconds=self.clock.seconds_left if self._known < np.inf else np.inf)
         self.status = point.status
         self._raise_bound(point.bound)
@@ -78,6 +75,13 @@ class ScheduleSearch:
         """Branch where the best point differs from the root's relaxation or from a guide, and in the periods beside."""
         if self.best and self._may_go_on:
             self._search_near([self.master.decisions.with_neighbours(self._disputed(guides))])
+
+    def dive_within(self, box: Box) -> None:
+        """A quick answer from the relaxation of this part alone."""
+        if (point := self.master.relax(box)).usable:
+            self._root = node_at(self.master, box, point, self.master.basis())
+            self._dive(box, point)
+            self.improve()
 
     @property
     def _may_go_on(self) -> bool:
@@ -127,6 +131,18 @@ class ScheduleSearch:
             fruitless = 1 if has_gained else fruitless + 1
             turn += 1
 
+    def _is_answered_from_the_cones(self) -> bool:
+        def leaves_it_open() -> bool:
+            self._dive_from_the_cones()
+            return not self.best or self.is_open
+
+        if self.master.is_too_large_for_simplex:
+            self._dive_from_the_cones()
+            return bool(self.best)
+        if self.master.may_close_by_a_dive:
+            self.master.relax_beside(leaves_it_open)
+        return bool(self.best) and not self.is_open
+
     def _dive_from_the_cones(self) -> None:
         """What the cone solver leaves whole is fixed, and the rest is rounded at its gas prices, without the pipes.
 
@@ -143,10 +159,7 @@ class ScheduleSearch:
         lighter = ScheduleSearch(master.at_gas_prices(relaxed))
         lighter.bound = self.bound
         lighter.master.foresee_limits(_carried(relaxed.x, master, lighter.master))
-        if (point := lighter.master.relax(box)).usable:
-            lighter._root = node_at(lighter.master, box, point, lighter.master.basis())
-            lighter._dive(box, point)
-            lighter.improve()
+        lighter.dive_within(box)
         if lighter.best:
             x = relaxed.x.copy()
             x[columns] = np.round(lighter.best.x[columns])

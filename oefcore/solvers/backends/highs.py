@@ -1,6 +1,7 @@
 """The HiGHS back end: a linear program that is changed and solved again, with or without integers."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -95,6 +96,7 @@ class LinearProgram:
         self._clock = clock
         self._cost = np.zeros(len(lower))
         self._constant = 0.0
+        self._is_called_off = threading.Event()
         self._copies = [self._new_copy(lower, upper)]  # all but the first are for `solve_each`
 
     def set_objective(self, cost: Floats, constant: float) -> None:
@@ -130,6 +132,23 @@ class LinearProgram:
     def solve(self, lower: Floats, upper: Floats, seconds: float = np.inf, cutoff: float = np.inf) -> Solution:
         """Without integers, within these bounds. Where it must cost more than `cutoff`, it may stop with that bound."""
         return self._solve(self._copies[0], lower, upper, seconds, cutoff)
+
+    def solve_beside(self, task: Callable[[], bool]) -> None:
+        """Find the basis of the next solve while the task runs, unless the task returns that none will follow."""
+        copy, called_off = self._copies[0], self._is_called_off
+
+        def run_task() -> None:
+            is_needed = False
+            try:
+                is_needed = task()
+            finally:
+                if not is_needed:
+                    called_off.set()
+
+        self._clock.together(run_task, lambda: called_off.is_set() or self.solve(copy.lower, copy.upper))
+        if called_off.is_set():
+            copy.highs.clearSolver()  # how far it got depends on the threads
+            called_off.clear()
 
     def solve_each(
         self, bounds: Sequence[tuple[Floats, Floats]], basis: Basis, cutoff: float
@@ -228,8 +247,8 @@ class LinearProgram:
         cost = self._cost / self._scale
         highs.passModel(*sizes, _BY_ROWS, _MINIMISE, 0.0, cost, *limits, *_entries(matrix), integer.astype(np.int32))
         if not integer.any():
-            clock = self._clock
-            highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(clock.stopped))
+            clock, called_off = self._clock, self._is_called_off
+            highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(clock.stopped or called_off.is_set()))
         return highs
 
 
