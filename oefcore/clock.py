@@ -7,13 +7,23 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from math import inf
-from typing import Any, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 from oefcore.cores import core_count
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 _MOST_RESERVED = 0.5  # of the time that is left
+
+
+class Spread(Protocol):
+    """Applies a function to each item, maybe in threads, as `Clock.map` does."""
+
+    def __call__(self, function: Callable[[Item], Outcome], items: Sequence[Item], /) -> list[Outcome]: ...
+
+
+def in_turn(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    return [function(item) for item in items]
 
 
 class StoppedError(Exception):
@@ -118,7 +128,7 @@ class Clock:
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """In threads, since the solvers release the interpreter lock. The outcome does not depend on their number."""
         if self.threads < 2 or len(items) < 2:
-            return [function(item) for item in items]
+            return in_turn(function, items)
         self._pool = self._pool or ThreadPoolExecutor(self.threads)
         deadline = self._deadline
 

@@ -52,7 +52,7 @@ class Solver:
         if program.integer.any():
             raise ValueError("a continuous solver would relax this program's integers")
         if program.smooth:
-            return local.solve(program, self.clock.checkpoint)
+            return local.solve(program, self.clock.checkpoint, self.clock.map)
         stoppable = len(program.data) > (_STOPPABLE_PRICES if accuracy is Accuracy.PRICES else _STOPPABLE)
         if stoppable:
             self.clock.checkpoint()
@@ -71,10 +71,10 @@ class Solver:
             self.clock.checkpoint()
         return solution
 
-    @staticmethod
-    def _embedded(program: ConeProgram, accuracy: Accuracy, clock: Clock | None, near: Guess | None) -> Solution:
+    def _embedded(self, program: ConeProgram, accuracy: Accuracy, clock: Clock | None, near: Guess | None) -> Solution:
         checkpoint = clock.checkpoint if clock else lambda: None
-        return condensed.attempt(program, accuracy, checkpoint, near) or clarabel.solve(program, accuracy, clock)
+        quick = condensed.attempt(program, accuracy, checkpoint, near, self.clock.map)
+        return quick or clarabel.solve(program, accuracy, clock)
 
     def integers(self, program: ConeProgram, start: Floats | None, gap: float) -> Solution:
         """`start` may hold NaN where it gives no value; `gap` is absolute."""

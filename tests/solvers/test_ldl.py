@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from oefcore.clock import Clock, in_turn
 from oefcore.solvers.interior_point import ldl, ldl_kernels
 from oefcore.solvers.interior_point.ldl import SymmetricSystem, refined_solution
+from oefcore.solvers.interior_point.supernodal import schedule
 from tests.solvers.helpers import compile_kernels
 
 
@@ -15,11 +17,12 @@ def way(request, monkeypatch):
     if request.param == "supernodal":
         monkeypatch.setattr(ldl, "_WORTH_PANELS", -1)
         monkeypatch.setattr(ldl, "_LONG_COLUMN", -1)
+        monkeypatch.setattr(schedule, "_LEAST_JOB", 100)
 
 
-def system_of(matrix, pattern=None):
+def system_of(matrix, pattern=None, spread=in_turn):
     rows, columns = np.nonzero(np.triu(matrix if pattern is None else pattern))
-    system = SymmetricSystem(rows, columns, len(matrix))
+    system = SymmetricSystem(rows, columns, len(matrix), spread=spread)
     return system, np.bincount(system.places, matrix[rows, columns], system.entry_count)
 
 
@@ -40,6 +43,25 @@ def test_solution_and_inertia(way, size, density):
         assert system.factorise(factor * data)
         assert system.substitute(right) == approx(np.linalg.solve(factor * matrix, right), abs=1e-10)
         assert np.count_nonzero(system.pivots > 0) == np.count_nonzero(np.linalg.eigvalsh(factor * matrix) > 0)
+
+
+@pytest.mark.parametrize("way", ["supernodal"], indirect=True)
+@pytest.mark.parametrize("seed", range(4))
+def test_panels_give_the_same_bits_in_any_order_of_jobs(way, seed):
+    def backwards(function, jobs):
+        return in_turn(function, jobs[::-1])
+
+    matrix = quasi_definite(seed, 600, 0.002 * (seed + 1))
+    right = np.cos(np.arange(600.0))
+    solutions = []
+    with Clock(threads=3) as clock:
+        for spread in (in_turn, backwards, clock.map):
+            system, data = system_of(matrix, spread=spread)
+            assert system.factorise(data)
+            solutions.append(system.substitute(right))
+    assert max(map(len, system._factors._schedule.stages)) > 1
+    assert solutions[0] == approx(np.linalg.solve(matrix, right), abs=1e-10)
+    assert all(np.array_equal(solutions[0], other) for other in solutions[1:])
 
 
 @pytest.mark.parametrize("bad", [[[1, 1], [1, 1]], [[0, 1], [1, 0]], [[1, np.nan], [np.nan, 1]]])

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from oefcore.arrays import Floats, sum_at
+from oefcore.clock import Spread, in_turn
 from oefcore.conic.certificate import box_minimisers, certify, cost_scale, inaccuracy, proves_infeasible
 from oefcore.conic.kernels import live_rows
 from oefcore.conic.program import TAIL, ZERO, ConeProgram, Solution, Status
@@ -53,11 +54,15 @@ _HOMOGENEOUS = Settings(homogeneous=True, dual_shift=1e-9, relative_shift=1e-15,
 
 
 def attempt(
-    program: ConeProgram, accuracy: Accuracy, checkpoint: Callable[[], None], near: Guess | None = None
+    program: ConeProgram,
+    accuracy: Accuracy,
+    checkpoint: Callable[[], None],
+    near: Guess | None = None,
+    spread: Spread = in_turn,
 ) -> Solution | None:
     """A solution that its certificate vouches for, or a proof of infeasibility. None leaves the program to Clarabel."""
     for start, homogeneous in _ways(program, accuracy, near):
-        solution = solve(program, accuracy.value, checkpoint, start, homogeneous)
+        solution = solve(program, accuracy.value, checkpoint, start, homogeneous, spread)
         if solution.status is Status.INFEASIBLE:
             return solution
         if inaccuracy(solution, cost_scale(program.cost, program.quadratic)) < _vouched(program, accuracy, solution):
@@ -104,6 +109,7 @@ def solve(
     checkpoint: Callable[[], None],
     near: Guess | None = None,
     homogeneous: bool = False,
+    spread: Spread = in_turn,
 ) -> Solution:
     """A certified point, a proof of infeasibility, or FAILED. `checkpoint` may raise to end the solve."""
     consistent, live, offset, used = live_rows(
@@ -112,7 +118,7 @@ def solve(
     x = np.where(used, 0.0, box_minimisers(program.cost, program.quadratic, program.lower, program.upper))
     if not (consistent and used.any() and np.isfinite(x).all()) or (program.lower > program.upper).any():
         return Solution(Status.FAILED)
-    form = CondensedForm(program, live, offset, used)
+    form = CondensedForm(program, live, offset, used, spread)
     settings = (_HOMOGENEOUS if homogeneous else _PLAIN)._replace(tolerance=float(tolerance))
     with np.errstate(all="ignore"):
         point: Point | None

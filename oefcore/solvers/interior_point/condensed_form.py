@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oefcore.arrays import Flags, Floats, Indices, ranges
+from oefcore.clock import Spread
 from oefcore.conic.certificate import cost_scale
 from oefcore.conic.program import HEAD, NONNEGATIVE, TAIL, ZERO, ConeProgram
 from oefcore.solvers.interior_point.cone_algebra import Cones, weight_places
@@ -45,7 +46,7 @@ class _Entries(NamedTuple):
 class CondensedForm:
     """Of a program's `live` rows and `used` columns. `offset` has the fixed variables moved in."""
 
-    def __init__(self, program: ConeProgram, live: Flags, offset: Floats, used: Flags) -> None:
+    def __init__(self, program: ConeProgram, live: Flags, offset: Floats, used: Flags, spread: Spread) -> None:
         self.own_count = int(np.count_nonzero(used))
         self.row_count = len(offset)
         place = np.cumsum(used) - 1
@@ -80,7 +81,7 @@ class CondensedForm:
         quadratic = self._extended(program.quadratic[used] / self.scale, 0.0)
         self.problem = Problem(cost, quadratic, A, offset[self.equation_rows], G, h, cones)
         borders = [np.unique(place[border[used[border]]]) for border in program.borders]
-        self.system, self.layout = _lay_out(self.problem, cone_entries, borders)
+        self.system, self.layout = _lay_out(self.problem, cone_entries, borders, spread)
 
     def _extended(self, values: Floats, for_slacks: float) -> Floats:
         return np.concatenate([values, np.full(self.slack_count, for_slacks)])
@@ -133,7 +134,9 @@ def _padded_cones(program: ConeProgram, live: Flags) -> Indices:
     return padded
 
 
-def _lay_out(problem: Problem, G: _Entries, borders: list[Indices]) -> tuple[SymmetricSystem, NewtonLayout]:
+def _lay_out(
+    problem: Problem, G: _Entries, borders: list[Indices], spread: Spread
+) -> tuple[SymmetricSystem, NewtonLayout]:
     A = problem.A
     count = len(problem.cost)
     size = count + A.height
@@ -148,6 +151,7 @@ def _lay_out(problem: Problem, G: _Entries, borders: list[Indices]) -> tuple[Sym
         np.concatenate([np.maximum(left, right), A.rows + np.int64(count)]),
         size,
         borders,
+        spread,
     )
     fixed = np.bincount(system.places[len(products) :], A.values, system.entry_count).astype(float, copy=False)
     fixed[system.diagonal[:count]] = problem.quadratic

@@ -13,10 +13,11 @@ from scipy import sparse
 
 from oefcore.arrays import Floats, Indices
 from oefcore.caching import cached_property
+from oefcore.clock import Spread, in_turn
 from oefcore.conic.jit import compiled_as, helper
 from oefcore.solvers.interior_point import ldl_kernels
 from oefcore.solvers.interior_point.ldl_kernels import BLANK, Factors
-from oefcore.solvers.interior_point.supernodal import SupernodalFactors
+from oefcore.solvers.interior_point.supernodal.factors import SupernodalFactors
 from oefcore.solvers.interior_point.vectors import Triplets, lanes, max_norm, plus, times, transposed_times, triplets
 
 _REFINEMENTS = 4
@@ -32,7 +33,10 @@ class SymmetricSystem:
     first; left to itself it mixes the periods of a large day, and the factorisation takes six times as long.
     """
 
-    def __init__(self, rows: Indices, columns: Indices, size: int, borders: Sequence[Indices] = ()) -> None:
+    def __init__(
+        self, rows: Indices, columns: Indices, size: int, borders: Sequence[Indices] = (), spread: Spread = in_turn
+    ) -> None:
+        self._spread = spread
         width = np.int64(size)
         zeros = [(border * width + border[:, None])[np.triu_indices(len(border), 1)] for border in borders]
         keys = np.concatenate([columns * width + rows, *zeros, np.arange(size) * (width + 1)])
@@ -53,7 +57,7 @@ class SymmetricSystem:
     @cached_property
     def _factors(self) -> "SupernodalFactors | _CompiledFactors | _QdldlFactors":
         if self._analysis.is_dense:
-            return self._analysis.empty_panels()
+            return self._analysis.empty_panels(self._spread)
         ready = [kernel.is_ready(BLANK, np.empty(0)) for kernel in (ldl_kernels.factorise, ldl_kernels.substitute)]
         if self.compiled_factors and all(ready):
             return _CompiledFactors(self.compiled_factors)
@@ -105,9 +109,10 @@ class _Analysis:
         values = np.zeros(len(self._template.rows))
         return self._template._replace(values=values, pivots=np.zeros(size), inverse_pivots=np.zeros(size))
 
-    def empty_panels(self) -> SupernodalFactors:
+    def empty_panels(self, spread: Spread) -> SupernodalFactors:
         parts = (self.pattern.rows, self.pattern.columns, *self._symbolic)
-        return SupernodalFactors(*(part.astype(np.int64) for part in parts))
+        rows, columns, order, starts, lower_rows = (part.astype(np.int64) for part in parts)
+        return SupernodalFactors(rows, columns, order, starts, lower_rows, spread)
 
 
 @lru_cache(maxsize=16)

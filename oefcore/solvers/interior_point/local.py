@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oefcore.arrays import Floats, sum_at
+from oefcore.clock import Spread, in_turn
 from oefcore.conic.program import ConeProgram, Solution, Status
 from oefcore.solvers.interior_point.line_search import Filter, Merit
 from oefcore.solvers.interior_point.newton import NewtonSystem
@@ -90,13 +91,13 @@ class _Step(NamedTuple):
     point: _Point  # where it leads
 
 
-def solve(program: ConeProgram, checkpoint: Callable[[], None] = lambda: None) -> Solution:
+def solve(program: ConeProgram, checkpoint: Callable[[], None] = lambda: None, spread: Spread = in_turn) -> Solution:
     """A local optimum with its duals and no bound, or FAILED. `checkpoint` may raise to end the solve."""
     form = SmoothForm(program)
     if not form.consistent:
         return Solution(Status.FAILED)
     with np.errstate(all="ignore"):
-        return _Iterations(form, program.stays_near).run(checkpoint)
+        return _Iterations(form, program.stays_near, spread).run(checkpoint)
 
 
 class _Bounds:
@@ -124,7 +125,7 @@ class _Bounds:
 class _Iterations:
     """The state of one solve: a point, the duals y of its rows and z of its bounds, and the barrier."""
 
-    def __init__(self, form: SmoothForm, stays_near: bool) -> None:
+    def __init__(self, form: SmoothForm, stays_near: bool, spread: Spread) -> None:
         self.form = form
         self.count = len(form.lower)
         self.unequal = np.flatnonzero(form.unequal)
@@ -134,7 +135,7 @@ class _Iterations:
         self.point = self._start(_NEAR if stays_near else _INWARDS)
         self.y = np.zeros(len(form.unequal))
         self.z = np.minimum(self.barrier / self.point.distances, _LARGEST_FIRST_DUAL)
-        self.system = NewtonSystem(form)
+        self.system = NewtonSystem(form, spread)
         self.filter = Filter(self.point.merit(0.0).infeasibility, _FEASIBLE * len(self.y))
         self._costs: list[float] = []  # since the barrier became small
         self._damping = 0.0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from oefcore.arrays import Floats, joined, sum_at
+from oefcore.clock import Spread
 from oefcore.solvers.interior_point.ldl import SymmetricSystem, refined_solution
 from oefcore.solvers.interior_point.smooth_form import SmoothForm
 from oefcore.solvers.interior_point.vectors import max_norm
@@ -18,12 +19,12 @@ _STEP_ACCURACY = 1e-7
 class NewtonSystem:
     """[H + barrier diagonal, Jᵀ; J, -slack diagonal], with H made convex along the rows where it is not."""
 
-    def __init__(self, form: SmoothForm) -> None:
+    def __init__(self, form: SmoothForm, spread: Spread) -> None:
         self._count = len(form.lower)
         self._quadratic = form.quadratic
         rows = joined([form.jacobian_columns, form.hessian_rows], np.int64)
         columns = joined([self._count + form.jacobian_rows, form.hessian_columns], np.int64)
-        self._system = SymmetricSystem(rows, columns, self._count + len(form.unequal), form.borders)
+        self._system = SymmetricSystem(rows, columns, self._count + len(form.unequal), form.borders, spread)
         self._data = np.empty(0)
         self._last_regularisation = 0.0  # the last that was not 0
         self.regularisation = 0.0  # added to H's diagonal in the present factors
