@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable
 from functools import cached_property, update_wrapper, wraps
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -22,6 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _COMPILE_SECONDS = 3.0  # of a typical kernel; one that has run this long as plain Python is worth waiting for
 _LOOK_SECONDS = 0.25  # between two looks at the cache
+_LONG = 100_000  # entries of a vector, from which numpy's temporary arrays no longer fit the processor's cache
 _lock = threading.Lock()
 _compiled_forms: dict[Callable[..., Any], Callable[..., Any]] = {}  # by helper: what numba compiles in its place
 _inlined: set[Callable[..., Any]] = set()
@@ -52,6 +53,21 @@ def compiled_as(loops: Callable[..., Any]) -> Callable[[Function], Function]:
     return mark
 
 
+def kernel_if_long(function: Function) -> Function:
+    """Put this above the mark of a helper on whole vectors. Python then calls it compiled, where those are long."""
+    form = _compiled_forms[function]
+    own = _Kernel(form, key=(function.__module__, function.__name__))
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        pays = _longest(arguments) > _LONG and own.is_ready(*arguments)
+        return (own.compiled() if pays else function)(*arguments)
+
+    call.__dict__["compiled"] = own.compiled  # by which the cache is filled
+    _compiled_forms[call] = form
+    return cast(Function, call)
+
+
 def kernel(*changed: int) -> Callable[[Function], Function]:
     """Mark a function of loops over arrays. `changed` are the places of the arguments that it changes in place."""
 
@@ -64,11 +80,13 @@ def kernel(*changed: int) -> Callable[[Function], Function]:
 class _Kernel:
     """A function that can be compiled. Calling it takes the quicker way; `is_ready` lets the caller choose."""
 
-    def __init__(self, function: Callable[..., Any], changed: tuple[int, ...] = ()) -> None:
+    def __init__(
+        self, function: Callable[..., Any], changed: tuple[int, ...] = (), key: tuple[str, str] | None = None
+    ) -> None:
         update_wrapper(self, function)
         self.function = function
         self._changed = changed
-        self._key = (function.__module__, function.__name__)
+        self._key = key or (function.__module__, function.__name__)
         self._compiled: Callable[..., Any] | None = None
         self._seconds_interpreted = 0.0
         self._looked_at = -np.inf
@@ -170,6 +188,12 @@ def _emptied(array: Any) -> Any:
 def _size(argument: Any) -> int:
     if isinstance(argument, tuple):
         return sum(map(_size, argument))
+    return argument.size if isinstance(argument, np.ndarray) else 1
+
+
+def _longest(argument: Any) -> int:
+    if isinstance(argument, tuple):
+        return max(map(_longest, argument), default=0)
     return argument.size if isinstance(argument, np.ndarray) else 1
 
 

@@ -12,6 +12,7 @@ from pytest import approx
 import oefcore
 from oefcore.case.case import system_of
 from oefcore.clock import Clock, StoppedError
+from oefcore.conic import jit
 from oefcore.conic.builder import Builder, summed
 from oefcore.conic.program import Status
 from oefcore.formulations.gas.network import gas_network_of
@@ -167,6 +168,17 @@ def test_compiled_and_plain_steps_give_the_same_bits(medium, monkeypatch):
         points.append(np.concatenate([solve(program, form, tolerance=1e-8).x for form in (False, True)]))
     assert len(points[0]) == 2 * len(program.cost)
     assert points[0] == approx(points[1], rel=0, abs=0 if SAME_BITS else 1e-4)
+
+
+def test_long_vectors_get_kernels_of_their_own_with_the_same_bits(medium, monkeypatch):
+    program = oefcore.build(medium, pricing="joint")._program
+    compile_kernels(monkeypatch, False, condensed_steps, ldl_kernels)
+    plain = condensed.solve(program, 1e-8, lambda: None)
+    monkeypatch.setattr(jit, "_LONG", 0)
+    monkeypatch.setattr(jit._Kernel, "is_ready", lambda *_: True)
+    fused = condensed.solve(program, 1e-8, lambda: None)
+    assert algebra.dual_step.compiled().signatures
+    assert fused.usable and np.array_equal(fused.x, plain.x)
 
 
 def test_iterations_are_logged_and_can_be_stopped(caplog):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oefcore.arrays import Floats
-from oefcore.conic.jit import compilable, helper
+from oefcore.conic.jit import compilable, helper, kernel_if_long
 from oefcore.solvers.interior_point.condensed_form import NewtonLayout, Problem
 from oefcore.solvers.interior_point.cone_algebra import (
     Scaling,
@@ -217,6 +217,7 @@ def direction(problem: Problem, matrix: NewtonMatrix, residuals: Residuals, targ
     return Point(dx, scaled(-1.0, solution[count:]), ds, dz, np.zeros(1))
 
 
+@kernel_if_long
 @helper
 def _advance(values: Floats, length: float, step: Floats, factor: float) -> None:
     for k in lanes(len(values)):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oefcore.arrays import Floats
-from oefcore.conic.jit import helper, inner_helper
+from oefcore.conic.jit import helper, inner_helper, kernel_if_long
 from oefcore.solvers.interior_point.vectors import greatest, lanes
 
 _LONGEST_STEP = 1e9
@@ -71,6 +71,7 @@ def _lorentz(first: Floats, second: Floats, k: Any) -> Any:
     return first[0, k] * second[0, k] - _tail_dot(first, second, k)
 
 
+@kernel_if_long
 @helper
 def longest_step(cones: Cones, point: Floats, step: Floats) -> float:
     """The multiple of the step at which the point would leave a cone."""
@@ -88,6 +89,7 @@ def longest_step(cones: Cones, point: Floats, step: Floats) -> float:
     return 1 / max(greatest(linear_rates), greatest(conic_rates), 1 / _LONGEST_STEP)
 
 
+@kernel_if_long
 @helper
 def scaling_of(cones: Cones, s: Floats, z: Floats) -> Scaling:
     linear_s, conic_s = split(cones, s)
@@ -136,6 +138,7 @@ def weight_places(cones: Cones) -> tuple[Any, Any]:
     return rows, columns
 
 
+@kernel_if_long
 @helper
 def weights(cones: Cones, scaling: Scaling) -> Floats:
     """The upper triangle of W⁻², which in a cone is (2 J point pointᵀ J - J) / size²."""
@@ -158,6 +161,7 @@ def weights(cones: Cones, scaling: Scaling) -> Floats:
     return entries
 
 
+@kernel_if_long
 @helper
 def dual_step(cones: Cones, scaling: Scaling, target: Floats, slack_step: Floats) -> Floats:
     """target - W⁻² slack_step: the linearised complementarity, solved for the duals' step."""
@@ -179,6 +183,7 @@ def dual_step(cones: Cones, scaling: Scaling, target: Floats, slack_step: Floats
     return step
 
 
+@kernel_if_long
 @helper
 def correction(cones: Cones, scaling: Scaling, s: Floats, ds: Floats, dz: Floats, centre: float) -> Floats:
     """What to add to the duals' target, so that after the steps ds and dz each product comes to `centre`.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oefcore.arrays import Floats
-from oefcore.conic.jit import compiled_as, helper
+from oefcore.conic.jit import compiled_as, helper, kernel_if_long
 
 Places = NDArray[np.uint32]  # unsigned, so that compiled code need not allow for negative indices
 
@@ -49,6 +49,7 @@ def _dot_loop(first: Floats, second: Floats) -> float:
     return total
 
 
+@kernel_if_long
 @compiled_as(_dot_loop)
 def dot(first: Floats, second: Floats) -> float:
     return np.cumsum(first * second)[-1] if len(first) else np.float64(0.0)
@@ -61,6 +62,7 @@ def _sum_norm_loop(values: Floats) -> float:
     return total
 
 
+@kernel_if_long
 @compiled_as(_sum_norm_loop)
 def sum_norm(values: Floats) -> float:
     return np.cumsum(np.abs(values))[-1] if len(values) else np.float64(0.0)
@@ -101,6 +103,7 @@ def _scatter_loop(targets: Places, sources: Places, values: Floats, vector: Floa
     return image
 
 
+@kernel_if_long
 @compiled_as(_scatter_loop)
 def _scatter(targets: Places, sources: Places, values: Floats, vector: Floats, size: int) -> Floats:
     return np.bincount(targets, values * vector.take(sources), size).astype(float, copy=False)
@@ -116,6 +119,7 @@ def transposed_times(matrix: Triplets, vector: Floats) -> Floats:
     return _scatter(matrix.columns, matrix.rows, matrix.values, vector, matrix.width)
 
 
+@kernel_if_long
 @helper
 def plus(first: Floats, weight: float, second: Floats) -> Floats:
     """first + weight·second. Numba compiles this once, and an expression of arrays wherever it stands."""
