@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oefcore.arrays import Flags, Floats, Indices, ranges
+from oefcore.arrays import Flags, Floats, Indices
 from oefcore.clock import Spread
 from oefcore.conic.certificate import cost_scale
 from oefcore.conic.program import HEAD, NONNEGATIVE, TAIL, ZERO, ConeProgram
 from oefcore.solvers.interior_point.cone_algebra import Cones, weight_places
+from oefcore.solvers.interior_point.form_kernels import folded_entries, gather_rows
 from oefcore.solvers.interior_point.ldl import SymmetricSystem
 from oefcore.solvers.interior_point.vectors import Places, Triplets, triplets
 
@@ -35,12 +36,20 @@ class NewtonLayout(NamedTuple):
     diagonal: Places
 
 
-class _Entries(NamedTuple):
-    """Those of a matrix, with each row's side by side."""
+class _Rows(NamedTuple):
+    """Compressed."""
 
-    rows: Indices
+    starts: Indices
     columns: Indices
     values: Floats
+
+    @property
+    def lengths(self) -> Indices:
+        return self.starts[1:] - self.starts[:-1]
+
+    def as_triplets(self, width: int) -> Triplets:
+        height = len(self.starts) - 1
+        return triplets(np.arange(height).repeat(self.lengths), self.columns, self.values, height, width)
 
 
 class CondensedForm:
@@ -50,17 +59,20 @@ class CondensedForm:
         self.own_count = int(np.count_nonzero(used))
         self.row_count = len(offset)
         place = np.cumsum(used) - 1
-        entries = _live_entries(program, live, used, place)
+
+        def gathered(rows: Indices) -> _Rows:
+            return _Rows(*gather_rows(program.indptr, program.indices, program.data, used, place, rows))
+
         inequality = live & (program.kinds == NONNEGATIVE)
-        long = inequality & (np.bincount(entries.rows, minlength=len(offset)) > _LONG_ROW)
+        long = inequality & (program.indptr[1:] - program.indptr[:-1] > _LONG_ROW)
+        if long.any():  # fixed variables do not count
+            long[long] = gathered(np.flatnonzero(long)).lengths > _LONG_ROW
         self.slack_count = int(np.count_nonzero(long))
         count = self.own_count + self.slack_count
 
         self.equation_rows = np.flatnonzero((live & (program.kinds == ZERO)) | long)
-        equations = _chosen_rows(entries, self.equation_rows, len(offset))
         self.slack_equations = np.flatnonzero(long[self.equation_rows])
-        slacks = _Entries(self.slack_equations, np.arange(self.own_count, count), np.full(self.slack_count, -1.0))
-        A = triplets(*_joined(equations, slacks), len(self.equation_rows), count)
+        A = _with_slacks(gathered(self.equation_rows).as_triplets(count), self.slack_equations)
 
         bounds, bound_offset = _bound_rows(
             self._extended(program.lower[used], 0.0), self._extended(program.upper[used], np.inf)
@@ -70,8 +82,8 @@ class CondensedForm:
         conic = _padded_cones(program, live)
         # By row of G: the program's row, or one past its last for a bound or a padding.
         self.cone_rows = np.concatenate([np.full(self.bound_count, len(offset)), linear, conic.ravel()])
-        cone_entries = _joined(bounds, _chosen_rows(entries, self.cone_rows, len(offset)))
-        G = triplets(*cone_entries, len(self.cone_rows), count)
+        cone_entries = _stacked(bounds, gathered(self.cone_rows[self.bound_count :]))
+        G = cone_entries.as_triplets(count)
         h = np.append(offset, 0.0)[self.cone_rows]
         h[: self.bound_count] = bound_offset
         cones = Cones(self.bound_count + len(linear), conic.shape[1], conic.shape[0])
@@ -95,32 +107,28 @@ class CondensedForm:
         return duals[:-1] * self.scale
 
 
-def _live_entries(program: ConeProgram, live: Flags, used: Flags, place: Indices) -> _Entries:
-    rows = np.repeat(np.arange(len(live)), np.diff(program.indptr))
-    kept = np.flatnonzero(live[rows] & used[program.indices] & (program.data != 0))
-    return _Entries(rows[kept], place[program.indices[kept]], program.data[kept])
+def _with_slacks(matrix: Triplets, rows: Indices) -> Triplets:
+    """Each of these rows less its slack. The slacks are the last columns."""
+    if not len(rows):
+        return matrix
+    columns = np.append(matrix.columns, np.arange(matrix.width - len(rows), matrix.width))
+    values = np.append(matrix.values, np.full(len(rows), -1.0))
+    return triplets(np.append(matrix.rows, rows), columns, values, matrix.height, matrix.width)
 
 
-def _chosen_rows(entries: _Entries, chosen: Indices, row_count: int) -> _Entries:
-    """Numbered by their place in `chosen`."""
-    position = np.full(row_count + 1, -1)
-    position[chosen] = np.arange(len(chosen))
-    rows = position[entries.rows]
-    kept = np.flatnonzero(rows >= 0)
-    return _Entries(rows[kept], entries.columns[kept], entries.values[kept])
+def _stacked(upper: _Rows, lower: _Rows) -> _Rows:
+    lower = lower._replace(starts=lower.starts[1:] + upper.starts[-1])
+    return _Rows._make(np.concatenate(pair) for pair in zip(upper, lower, strict=True))
 
 
-def _joined(first: _Entries, second: _Entries) -> _Entries:
-    return _Entries._make(np.concatenate(pair) for pair in zip(first, second, strict=True))
-
-
-def _bound_rows(lower: Floats, upper: Floats) -> tuple[_Entries, Floats]:
+def _bound_rows(lower: Floats, upper: Floats) -> tuple[_Rows, Floats]:
     """x - lower and upper - x, where finite."""
     low = np.flatnonzero(lower > -np.inf)
     high = np.flatnonzero(upper < np.inf)
-    signs = np.repeat([1.0, -1.0], [len(low), len(high)])
-    entries = _Entries(np.arange(len(signs)), np.concatenate([low, high]), signs)
-    return entries, np.concatenate([-lower[low], upper[high]])
+    signs = np.ones(len(low) + len(high))
+    signs[len(low) :] = -1.0
+    rows = _Rows(np.arange(len(signs) + 1), np.concatenate([low, high]), signs)
+    return rows, np.concatenate([-lower[low], upper[high]])
 
 
 def _padded_cones(program: ConeProgram, live: Flags) -> Indices:
@@ -135,20 +143,16 @@ def _padded_cones(program: ConeProgram, live: Flags) -> Indices:
 
 
 def _lay_out(
-    problem: Problem, G: _Entries, borders: list[Indices], spread: Spread
+    problem: Problem, G: _Rows, borders: list[Indices], spread: Spread
 ) -> tuple[SymmetricSystem, NewtonLayout]:
     A = problem.A
     count = len(problem.cost)
     size = count + A.height
     first_rows, second_rows = weight_places(problem.cones)
-    weight, one, other = _entry_pairs(G.rows, len(problem.h), first_rows, second_rows)
-    left = G.columns[one]
-    right = G.columns[other]
-    products = G.values[one] * G.values[other]
-    products[(left == right) & (one != other)] *= 2  # such a pair and its mirror image both lie on the diagonal
+    weight, rows, columns, products = folded_entries(*G, first_rows, second_rows)
     system = SymmetricSystem(
-        np.concatenate([np.minimum(left, right), A.columns]),
-        np.concatenate([np.maximum(left, right), A.rows + np.int64(count)]),
+        np.concatenate([rows, A.columns]),
+        np.concatenate([columns, A.rows + np.int64(count)]),
         size,
         borders,
         spread,
@@ -157,19 +161,3 @@ def _lay_out(
     fixed[system.diagonal[:count]] = problem.quadratic
     folding = triplets(system.places[: len(products)], weight, products, system.entry_count, len(first_rows))
     return system, NewtonLayout(system.pattern._replace(values=fixed), folding, system.diagonal.astype(np.uint32))
-
-
-def _entry_pairs(rows: Indices, height: int, first: Indices, second: Indices) -> tuple[Indices, Indices, Indices]:
-    """For each pair of rows, every pair of their entries: the rows' pair, and the two entries.
-
-    Within one row, a pair and its mirror image count once.
-    """
-    lengths = np.bincount(rows, minlength=height)
-    opening = np.flatnonzero(np.diff(rows, prepend=-1))
-    starts = np.zeros(height, np.int64)
-    starts[rows[opening]] = opening
-    pair, one = ranges(starts[first], lengths[first])
-    other_row = second[pair]
-    other_start = np.where(first[pair] == other_row, one, starts[other_row])
-    owner, other = ranges(other_start, starts[other_row] + lengths[other_row] - other_start)
-    return pair[owner], one[owner], other
