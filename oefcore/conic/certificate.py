@@ -4,6 +4,8 @@ Any duals in their cones give a valid bound, once the dual residual is charged a
 and Shcherbina, 2004). Infeasibility is proven in the same way, by Farkas's lemma.
 """
 
+import math
+
 import numpy as np
 
 from oefcore.arrays import Floats
@@ -17,8 +19,10 @@ _RAY_MARGIN = 1e-10  # of a ray's largest weight
 def cost_scale(cost: Floats, quadratic: Floats) -> float:
     """A typical cost, by which solvers divide the objective."""
     sizes = np.abs(cost) + quadratic
-    scale = float(np.exp(np.log(sizes[sizes > 0]).mean())) if sizes.any() else 1.0
-    return max(scale, 1e-3 * sizes.max(initial=0.0))
+    sizes = sizes[sizes > 0]
+    if not len(sizes):
+        return 1.0
+    return max(math.exp(np.log(sizes).sum() / len(sizes)), 1e-3 * sizes.max())
 
 
 def inaccuracy(solution: Solution, scale: float) -> float:
@@ -31,7 +35,7 @@ def inaccuracy(solution: Solution, scale: float) -> float:
 def box_minimisers(slope: Floats, quadratic: Floats, lower: Floats, upper: Floats) -> Floats:
     """Where slope·x + ½ quadratic·x² is least within the bounds, for each variable."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.clip(np.where(slope == 0, 0.0, -slope / quadratic), lower, upper)
+        return np.minimum(np.maximum(np.where(slope == 0, 0.0, -slope / quadratic), lower), upper)
 
 
 def box_minima(slope: Floats, quadratic: Floats, lower: Floats, upper: Floats, x: Floats) -> Floats:
@@ -51,13 +55,13 @@ def certify(program: ConeProgram, status: Status, x: Floats, duals: Floats, iter
     """A solution whose bound is the Lagrangian at `duals`, so that dual residuals count against it."""
     if not (np.isfinite(x).all() and np.isfinite(duals).all()):
         return Solution(Status.FAILED)
-    x = np.clip(x, program.lower, program.upper)
+    x = np.minimum(np.maximum(x, program.lower), program.upper)
     violation, weighed = residuals(
         program.indptr, program.indices, program.data, program.offset, program.kinds, x, duals
     )
     reduced = program.cost - weighed
     minima = box_minima(reduced, program.quadratic, program.lower, program.upper, x)
-    bound = float(program.constant - np.sum(duals * program.offset) + minima.sum())
+    bound = float(program.constant - (duals * program.offset).sum() + minima.sum())
     return Solution(status, x, duals, program.objective(x), bound, reduced, violation, iterations)
 
 

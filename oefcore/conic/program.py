@@ -84,7 +84,7 @@ class ConeProgram:
         return sparse.csr_array((self.data, self.indices, self.indptr), shape=(len(self.offset), len(self.cost)))
 
     def objective(self, x: Floats) -> float:
-        return float(np.sum((self.cost + 0.5 * self.quadratic * x) * x) + self.constant)
+        return float(((self.cost + 0.5 * self.quadratic * x) * x).sum() + self.constant)
 
     def with_rows(self, name: str, kind: int, columns: Indices, values: Floats, offset: Floats) -> ConeProgram:
         """A copy with one more linear block, whose rows all have the same number of entries."""
