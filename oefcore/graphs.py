@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from oefcore.arrays import Indices
 
@@ -18,9 +17,19 @@ def adjacency(count: int, start: Indices, end: Indices) -> csr_array:
 
 
 def components(count: int, start: Indices, end: Indices) -> Indices:
-    """Label each vertex with the lowest vertex connected to it."""
-    label = connected_components(adjacency(count, start, end), directed=False)[1]
-    return np.unique(label, return_index=True)[1][label]
+    """Label each vertex with the lowest vertex connected to it.
+
+    Trees hook onto lower neighbours and are then flattened (Shiloach and Vishkin, 1982). On a small graph that is done
+    before SciPy has made its matrix.
+    """
+    label = np.arange(count)
+    while (apart := start != end).any():
+        start, end = start[apart], end[apart]
+        np.minimum.at(label, np.maximum(start, end), np.minimum(start, end))
+        while ((above := label[label]) != label).any():
+            label = above
+        start, end = label[start], label[end]
+    return label
 
 
 def grouped(labels: Indices) -> list[Indices]:
