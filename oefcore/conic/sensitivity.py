@@ -13,7 +13,8 @@ from scipy import sparse
 from oefcore.arrays import Flags, Floats, Indices, joined, ranges, sum_at, typical
 from oefcore.caching import cached_property
 from oefcore.conic.builder import Builder, Term
-from oefcore.conic.gram import compressed, gram_solver
+from oefcore.conic.compressed import Compressed, compressed
+from oefcore.conic.gram import gram_solver
 from oefcore.conic.program import HEAD, TAIL, ZERO, ConeProgram, Solution, Status, head_rows
 from oefcore.graphs import components, grouped
 
@@ -45,11 +46,10 @@ class DualFace:
         active, gradients = _active_rows(program, solution, self.unit)
         self._rows = np.flatnonzero(active)
         self._signed = self._unequal[self._rows]
-        self._entry_rows = np.repeat(np.arange(len(self._rows)), np.diff(gradients.indptr))
-        lengths = np.sqrt(sum_at(self._entry_rows, gradients.data**2, len(self._rows)))
+        self._entry_rows = gradients.entry_rows
+        lengths = np.sqrt(gradients.row_sums(gradients.data**2))
         self._scale = 1 / np.where(lengths > 0, lengths, 1.0)
-        gradients.data *= self._scale[self._entry_rows]
-        self._gradients = gradients
+        self._gradients = gradients._replace(data=gradients.data * self._scale[self._entry_rows])
 
         at_lower = solution.x - program.lower < np.maximum(reduced_cost / self.unit, _ON_LIMIT)
         at_upper = program.upper - solution.x < np.maximum(-reduced_cost / self.unit, _ON_LIMIT)
@@ -67,14 +67,13 @@ class DualFace:
         """Whether each binding place is an inequality, or a bound on the side that the sign of `rate` stands for."""
         return self._signs[places] * np.sign(rate) > 0
 
-    def greatest(self, functionals: sparse.csr_array) -> Floats:
+    def greatest(self, functionals: Compressed) -> Floats:
         """Each functional's greatest value, which may be infinite."""
-        values = functionals @ self.duals
+        values = functionals.row_sums(functionals.data * self.duals[functionals.indices])
         if not self._freedoms:
             return values
-        owners = np.repeat(np.arange(len(values)), np.diff(functionals.indptr))
-        sizes = sum_at(owners, np.abs(functionals.data), len(values))
-        slopes = (functionals @ self._moves).tocsc()
+        sizes = functionals.row_sums(np.abs(functionals.data))
+        slopes = (functionals.as_matrix() @ self._moves).tocsc()
         first = 0
         for rows, basis in self._freedoms:
             moved, own = _dense_part(slopes, np.arange(first, first + basis.shape[1]))
@@ -96,7 +95,7 @@ class DualFace:
         line, entries = _entries_of(gradients, row)
         places = np.append(self._rows[row], self._row_count + gradients.indices[entries])
         values = np.append(weight * self._scale[row], -weight[line] * gradients.data[entries])
-        return compressed(places, np.append(vector, vector[line]), values, len(self.duals), len(rows))
+        return compressed(places, np.append(vector, vector[line]), values, len(self.duals), len(rows)).as_matrix()
 
     @cached_property
     def _freedoms(self) -> list[tuple[Indices, Floats]]:
@@ -178,7 +177,7 @@ class DualFace:
         return reach
 
 
-def _active_rows(program: ConeProgram, solution: Solution, unit: float) -> tuple[Flags, sparse.csr_array]:
+def _active_rows(program: ConeProgram, solution: Solution, unit: float) -> tuple[Flags, Compressed]:
     """Which constraints hold with equality, and their gradients. A cone acts as one row, and is flagged at its head."""
     kinds = program.kinds
     entry_rows = np.repeat(np.arange(len(kinds)), np.diff(program.indptr))
@@ -197,12 +196,12 @@ def _active_rows(program: ConeProgram, solution: Solution, unit: float) -> tuple
     return active, compressed(place[rows], program.indices[kept], program.data[kept] * weights[rows], *shape)
 
 
-def _entries_of(matrix: sparse.csr_array | sparse.csc_array, lines: Indices) -> tuple[Indices, Indices]:
+def _entries_of(matrix: Compressed | sparse.csc_array, lines: Indices) -> tuple[Indices, Indices]:
     """Of some compressed lines: which of them each entry is in, and its place. SciPy's slicing takes far longer."""
     return ranges(matrix.indptr[lines], matrix.indptr[lines + 1] - matrix.indptr[lines])
 
 
-def _dense_part(matrix: sparse.csr_array | sparse.csc_array, lines: Indices) -> tuple[Indices, Floats]:
+def _dense_part(matrix: Compressed | sparse.csc_array, lines: Indices) -> tuple[Indices, Floats]:
     """Some compressed lines as dense columns, with the places that they touch."""
     line, entries = _entries_of(matrix, lines)
     touched, place = np.unique(matrix.indices[entries], return_inverse=True)

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from oefcore.arrays import Floats, Indices, joined
+from oefcore.conic.compressed import Compressed, compressed
 from oefcore.conic.program import ConeProgram, Solution
 from oefcore.conic.sensitivity import DualFace
 from oefcore.formulations.grid.columns import PowerColumns
@@ -31,9 +31,7 @@ def face_of(program: ConeProgram, solution: Solution) -> DualFace:
 def marginal_costs(face: DualFace, balance: Indices) -> Floats:
     """Of more demand in each row; infinite where none can be served."""
     count = len(balance)
-    return face.greatest(
-        sparse.csr_array((np.ones(count), balance, np.arange(count + 1)), shape=(count, len(face.duals)))
-    )
+    return face.greatest(Compressed(np.arange(count + 1), balance, np.ones(count), len(face.duals)))
 
 
 def bus_prices(face: DualFace, grid: Grid, v: PowerColumns, injections: Floats) -> Floats:
@@ -87,7 +85,5 @@ def limit_prices(face: DualFace, stakes: Iterable[Stake], money: float = 1.0) ->
     limits, places, rates = (
         joined([part[k] for part in functionals], kind) for k, kind in enumerate((int, int, float))
     )
-    savings = np.maximum(
-        -face.greatest(sparse.csr_array((rates, (limits, places)), shape=(first, len(face.duals)))), 0.0
-    )
+    savings = np.maximum(-face.greatest(compressed(limits, places, rates, first, len(face.duals))), 0.0)
     return [LimitPrices(table, column, rows, savings[span] * money) for table, column, rows, span in found]
