@@ -38,6 +38,7 @@ _FEASIBLE = 1e-9
 _NEARLY_FEASIBLE = 1e-8
 _STATIONARY = 1e-6
 _FIRST_BARRIER = 0.1
+_BARRIER_FALL = 30
 _LAST_BARRIER = 1e-9
 _ACCEPTABLE_BARRIER = 1e-6  # below it, a feasible point is an answer even if the iterations break down
 _CENTRED = 30  # times the barrier: the error at which its problem counts as solved
@@ -216,9 +217,9 @@ class _Iterations:
         )
 
     def _lower_barrier(self, errors: _Errors) -> None:
-        """Fiacco and McCormick's rule: once its problem is nearly solved, and in the end superlinearly."""
-        while self.barrier > _LAST_BARRIER and errors.is_centred(self.barrier):
-            self.barrier = max(min(self.barrier / 5, self.barrier**1.5), _LAST_BARRIER)
+        """Once its problem is nearly solved. A superlinear fall would leave a long horizon creeping along its bounds."""
+        if self.barrier > _LAST_BARRIER and errors.is_centred(self.barrier):
+            self.barrier = max(self.barrier / _BARRIER_FALL, _LAST_BARRIER)
             self.filter.clear()
 
     def _settling_regularisation(self) -> float:
