@@ -100,8 +100,11 @@ class SearchOverTime(CutAndBranch):
             if abs(candidate.estimate - self.best) <= settings.SAME_ESTIMATE * abs(self.best):
                 continue  # the answer itself
             self.descend(candidate)
-            if not grid_solves_are_dear:
+            would_close_gap = self.promises(self.best - self.bound - self.tolerance / 2)
+            if would_close_gap or not grid_solves_are_dear:
                 self._check_if_promising(on_progress)
+            if not self.is_open:
+                return
         self._check_if_promising(on_progress)
 
     def _period_of_each_market(self) -> Indices:
