@@ -127,7 +127,7 @@ class Clock:
 
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """In threads, since the solvers release the interpreter lock. The outcome does not depend on their number."""
-        if self.threads < 2 or len(items) < 2:
+        if self.threads < 2 or len(items) < 2 or getattr(self._own, "is_beside", False):
             return in_turn(function, items)
         self._pool = self._pool or ThreadPoolExecutor(self.threads)
         deadline = self._deadline
@@ -147,6 +147,30 @@ class Clock:
 
     def together(self, *tasks: Callable[[], Any]) -> list[Any]:
         return self.map(lambda task: task(), tasks)
+
+    def beside(self, task: Callable[[], None]) -> Callable[[], None]:
+        """Offer a task to one spare thread. Returns a function that withdraws it, or waits for its end.
+
+        Its errors are dropped, and it may never run, so nothing must depend on it.
+        """
+        if self.threads < 2 or getattr(self._own, "pooled", False):
+            return lambda: None
+        self._pool = self._pool or ThreadPoolExecutor(self.threads)
+
+        def run() -> None:
+            self._own.is_beside = True
+            self._own.deadline = None
+            try:
+                task()
+            finally:
+                self._own.is_beside = False
+
+        def wait() -> None:
+            if not future.cancel():
+                future.exception()
+
+        future = self._pool.submit(run)
+        return wait
 
     def _interrupt(self, *_: object) -> None:
         """A first Ctrl-C ends the work between two solves, with its state whole. A second one raises."""

@@ -1,17 +1,20 @@
 """pricing="market": a first answer, the search, and then an AC point."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
 from oefcore.clock import StoppedError
+from oefcore.errands import Errands
 from oefcore.problems.ac_least_cost import ac_least_cost
 from oefcore.problems.diagnosis.prices import explain_price_limits
 from oefcore.problems.failures import no_ac_point
-from oefcore.problems.finishing import price_limits_met, priced_grid, priced_market, side_by_side
+from oefcore.problems.finishing import all_of, is_worth_threads, price_limits_met, priced_grid, priced_market
 from oefcore.problems.first_answer import Start, exact_flows, first_answer
 from oefcore.problems.job import Job
 from oefcore.problems.least_cost import LeastCost
@@ -49,11 +52,12 @@ def solve_bilevel(job: Job) -> Outcome:
         if isinstance(start, Outcome):
             return start
         job.start_search()
+        ahead = _finishing_ahead(job, start)
         searched = _search(job, start)
     if isinstance(searched, Searched) and job.options.network == "ac":
         with job.clock.phase("recover"), job.clock.finishing():
             searched = _with_ac_point(job, searched)
-    return _finished(job, start, searched) if isinstance(searched, Searched) else searched
+    return _finished(job, start, searched, ahead) if isinstance(searched, Searched) else searched
 
 
 def _search(job: Job, start: Start) -> Searched | Outcome:
@@ -140,14 +144,38 @@ def _with_cheaper_flows(job: Job, answer: Answer) -> Answer:
     return answer
 
 
-def _finished(job: Job, start: Start, searched: Searched) -> Outcome:
-    with job.clock.phase("recover"):
-        answer = _with_cheaper_flows(job, searched.answer)
+def _finishers(job: Job, start: Start, answer: Answer) -> list[Callable[[], Any]]:
+    """The grid's, and then each market's."""
     clearings = answer.clearings + start.bystanders
     deliveries = [*answer.deliveries, *start.bystanders_deliveries]
-    finishers = [partial(priced_market, job, *pair) for pair in zip_longest(clearings, deliveries)]
-    power, markets = side_by_side(job, partial(priced_grid, job, answer.dispatch), finishers)
+    markets = [partial(priced_market, job, *pair) for pair in zip_longest(clearings, deliveries)]
+    return [partial(priced_grid, job, answer.dispatch), *markets]
 
+
+def _finishing_ahead(job: Job, start: Start) -> Errands | None:
+    """The first answer is often the last, so a spare thread prices it once a grid solve frees the interpreter lock.
+
+    Not where it is sure to be replaced, nor where pricing tries directions, which the search would then remember.
+    """
+    first = start.first
+    if job.exact or job.options.network == "ac" or job.net.choices.any() or not is_worth_threads(job):
+        return None
+    if start.checked.incumbent.answer is not first or any(clearing.is_curved for clearing in first.clearings):
+        return None
+    errands = Errands(job.clock, _finishers(job, start, first))
+    start.checked.on_grid_solve = partial(errands.run_ahead, lambda: start.checked.incumbent.answer is first)
+    return errands
+
+
+def _finished(job: Job, start: Start, searched: Searched, ahead: Errands | None) -> Outcome:
+    with job.clock.phase("recover"):
+        answer = _with_cheaper_flows(job, searched.answer)
+        if ahead and answer is start.first:
+            power, *markets = ahead.outcomes()
+        else:
+            power, *markets = all_of(job, *_finishers(job, start, answer))
+
+    clearings = answer.clearings + start.bystanders
     proof = searched.proof
     remarks = list(searched.remarks)
     if proof.scope != "all":

@@ -55,20 +55,13 @@ def tidied(job: Job, delivery: Delivery) -> Delivery:
     return delivery._replace(flow=lift_ratios(delivery.net, delivery.flow, job.solver, delivery.is_exact))
 
 
-def side_by_side(
-    job: Job, grid: Callable[[], GridOutcome], markets: Sequence[Callable[[], MarketOutcome | None]]
-) -> tuple[GridOutcome, list[MarketOutcome]]:
-    """Finish the grid and each market in threads. A market that fails is left out."""
-    with job.clock.phase("recover"):
-        power, *finished = all_of(job, grid, *markets)
-    return power, [market for market in finished if market]
+def is_worth_threads(job: Job) -> bool:
+    """On a smaller system they would only wait for the interpreter lock."""
+    return job.grid.bus_count + job.net.node_count >= _WORTH_THREADS
 
 
 def all_of(job: Job, *tasks: Callable[[], Any]) -> list[Any]:
-    """In threads, unless the system is so small that they would only wait for the interpreter lock."""
-    if job.grid.bus_count + job.net.node_count < _WORTH_THREADS:
-        return [task() for task in tasks]
-    return job.clock.together(*tasks)
+    return job.clock.together(*tasks) if is_worth_threads(job) else [task() for task in tasks]
 
 
 def price_limits_met(job: Job, clearings: Sequence[Clearing], verb: str) -> list[str]:

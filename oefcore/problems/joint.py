@@ -13,7 +13,7 @@ from oefcore.formulations.gas.network import GasNetwork
 from oefcore.problems.ac_least_cost import ac_least_cost
 from oefcore.problems.diagnosis.system import cut_off_load
 from oefcore.problems.failures import UNCLEARED, no_dispatch
-from oefcore.problems.finishing import all_of, priced_grid, side_by_side, tidied
+from oefcore.problems.finishing import all_of, priced_grid, tidied
 from oefcore.problems.job import Job
 from oefcore.problems.least_cost import FlowSearch, least_cost
 from oefcore.results.outcome import MarketOutcome, Outcome
@@ -58,8 +58,9 @@ def _priced_by_clearings(job: Job, net: GasNetwork, dispatch: Dispatch) -> Outco
     """On a step the joint duals lie between two prices, so each market says what is paid."""
     parts = net.markets()
     finishers = [partial(_cleared, job, part, dispatch.joint_flow.within(part)) for part in parts]
-    power, markets = side_by_side(job, partial(priced_grid, job, dispatch, net), finishers)
-    if len(markets) < len(parts):
+    with job.clock.phase("recover"):
+        power, *markets = all_of(job, partial(priced_grid, job, dispatch, net), *finishers)
+    if not all(markets):
         return Outcome("failed", [UNCLEARED])
     return Outcome(power=power, markets=markets)
 

@@ -1,6 +1,6 @@
 """Better answers from a priced point, by fixing its prices: with their limits kept binding, the problem is convex."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -45,6 +45,7 @@ class PriceFixing:
         self.grid = dispatcher.grid
         self.solver = dispatcher.solver
         self.penalty = settings.FIRST_PENALTY  # on a burn that leaves the prices held
+        self.on_grid_solve: Callable[[], None] = lambda: None  # hears that one is about to begin
         self._settled: Answer | None = None  # the last whose prices were to be settled
 
     def raise_penalty(self) -> None:
@@ -145,7 +146,9 @@ class PriceFixing:
         return rigid if rigid.estimate < along.estimate else along
 
     def _solve_grid(self, held: Candidate, rigid: bool, rounding: float = 0.0) -> Answer | None:
-        dispatch = self.dispatcher.solve(fixed_prices(held.clearings, rigid, self.penalty, held.copies))
+        gas_side = fixed_prices(held.clearings, rigid, self.penalty, held.copies)
+        self.on_grid_solve()
+        dispatch = self.dispatcher.solve(gas_side)
         if dispatch.solution.usable:
             self.master.learn(dispatch)
         if not dispatch.is_sound:

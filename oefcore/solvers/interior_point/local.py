@@ -217,7 +217,7 @@ class _Iterations:
         )
 
     def _lower_barrier(self, errors: _Errors) -> None:
-        """Once its problem is nearly solved. A superlinear fall would leave a long horizon creeping along its bounds."""
+        """Once its problem is nearly solved. A superlinear fall leaves a long horizon creeping along its bounds."""
         if self.barrier > _LAST_BARRIER and errors.is_centred(self.barrier):
             self.barrier = max(self.barrier / _BARRIER_FALL, _LAST_BARRIER)
             self.filter.clear()
