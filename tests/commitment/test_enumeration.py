@@ -31,6 +31,15 @@ def test_a_grid_alone(seed):
 
 
 @pytest.mark.parametrize("seed", range(SYSTEMS or 8))
+def test_alike_units_whose_count_is_branched_on(seed):
+    data = oracle.draw(3000 + seed, 5, gas=False)
+    first, second = data["units"]
+    shared = ("p_min", "p_max", "min_up", "min_down", "start_limit", "stop_limit")
+    second.update({key: first[key] for key in shared})
+    agrees(data, "joint", 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(SYSTEMS or 8))
 def test_joint_pricing(seed):
     agrees(oracle.draw(1000 + seed, 4, gas=True), "joint", 1e-6, "soc" if seed % 2 else "dc")
 
