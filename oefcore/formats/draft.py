@@ -19,6 +19,7 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     to_fill: list[str] = field(default_factory=list)
     unpriced: list[str] = field(default_factory=list)  # wells
+    source_fields: dict[tuple[str, str], str] = field(default_factory=dict)  # by file and our column: its own name
     include: frozenset[str] = frozenset()  # the CHOICES that the user has asked for
 
     def add(self, file: str, **parts: Any) -> None:
@@ -39,4 +40,11 @@ class Draft:
         self.faults.extend(error.faults)
 
     def finish(self) -> Case:
-        return case_from_files(self.name, self.parts, self.files, self.faults, self.notes)
+        try:
+            return case_from_files(self.name, self.parts, self.files, self.faults, self.notes)
+        except CaseError as error:
+            raise CaseError([self._with_source_field(fault) for fault in error.faults]) from None
+
+    def _with_source_field(self, fault: Fault) -> Fault:
+        name = self.source_fields.get((fault.file, fault.field))
+        return fault._replace(field=f"{name} (read as {fault.field})") if name else fault

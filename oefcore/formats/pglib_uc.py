@@ -27,6 +27,18 @@ _NUMBERS = (
     "time_down_t0",
 )
 _RANGE = {"p_min": "power_output_minimum", "p_max": "power_output_maximum"}
+_KEY_OF_COLUMN = _RANGE | {
+    "ramp_up": "ramp_up_limit",
+    "ramp_down": "ramp_down_limit",
+    "p_initial": "power_output_t0",
+    "min_up": "time_up_minimum",
+    "min_down": "time_down_minimum",
+    "start_limit": "ramp_startup_limit",
+    "stop_limit": "ramp_shutdown_limit",
+    "start_cost": "startup",
+    "hours_off": "startup",
+    "output": "piecewise_production",
+}
 _THERMAL_KEYS = (*_NUMBERS, "startup", "piecewise_production", "name")
 _JUST_STOPPED = 1e-12  # hours off, where the file says 0: the sign is what tells off from on
 _ROUNDING = 1e-6  # MW
@@ -65,6 +77,8 @@ def add_pglib_uc(text: str, file: str, draft: Draft) -> None:
         reserves=[{"id": POOL, "requirement": 0.0}],
         periods=periods,
     )
+
+    draft.source_fields |= {(file, column): key for column, key in _KEY_OF_COLUMN.items()}
 
     unknown = {*instance.others(_KEYS)}
     unknown.update(key for unit in thermal.values() for key in unit.others(_THERMAL_KEYS))

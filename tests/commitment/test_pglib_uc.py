@@ -66,6 +66,15 @@ def test_a_bad_file_is_refused_by_unit_and_key(tmp_path):
         load(small_instance(0) | {"demand": [1]}, tmp_path)
 
 
+@pytest.mark.parametrize(("key", "value"), [("time_up_minimum", -2), ("ramp_startup_limit", 0.5)])
+def test_a_figure_that_breaks_a_rule_is_named_by_the_files_own_key(key, value, tmp_path):
+    instance = small_instance(0)
+    name, unit = next(iter(instance["thermal_generators"].items()))
+    unit[key] = value
+    with pytest.raises(oefcore.CaseError, match=rf"day\.json.*{name}.*{key}"):
+        load(instance, tmp_path)
+
+
 def test_rts_gmlc_burns_its_published_fuel_on_gaslib(public_data, monkeypatch):
     monkeypatch.setenv("OEFCORE_DATA", str(public_data))
     case = rts_gmlc.rts_gmlc_on_gaslib40()
