@@ -30,6 +30,7 @@ class ScheduleSearch:
         self.bound = -np.inf
         self.status = Status.SOLVED  # of the last relaxation or integer solve
         self._root = Node(-np.inf, Box(), np.empty(0), None)
+        self._swept: Solution | None = None  # a best point that no neighbourhood improves on
         self._known = known
         self._on_bound = on_bound
 
@@ -67,6 +68,8 @@ class ScheduleSearch:
             self.improve()
         else:
             self._dive_with_care(self._root)
+            if len(self.master.decisions) <= settings.SHORT_SWEEP:
+                self._sweep()
             self._grow_tree()
         self._sweep()
         self._prove()
@@ -120,9 +123,10 @@ class ScheduleSearch:
     def _sweep(self) -> None:
         """Through the neighbourhoods, round and round until each has failed on the best point."""
         turn = fruitless = 0
-        while self.best and self._may_go_on:
+        while self.best and self.best is not self._swept and self._may_go_on:
             pairs = in_pairs(self.master.decisions, self._disputed())
             if fruitless >= len(pairs):
+                self._swept = self.best
                 return
             before = self.objective
             if len(schedules := self._search_near(pairs[turn % len(pairs)])) > 1:
@@ -181,7 +185,7 @@ class ScheduleSearch:
             self._raise_bound(tree.bound)
         is_far_ahead = self.bound - self._root.bound > needed and tree.solves < settings.PATIENT_SOLVES
         has_gained = self.bound - bound >= settings.STAGE_GAIN * needed or is_far_ahead
-        if has_gained or not self.best:
+        if not self.best or (has_gained and self.best is not self._swept):
             for node in tree.lowest(1):
                 self._dive_with_care(node)
         return has_gained

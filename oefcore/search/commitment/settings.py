@@ -29,6 +29,7 @@ NEARBY_SHARE = 0.02  # of the tolerance, to which the search near the best point
 NEARBY_NODES = 100
 WINDOW_DECISIONS = 1000  # that such a search frees at once, in a stretch of periods
 BAND_DECISIONS = 800  # or in units of about one size
+SHORT_SWEEP = 2000  # decisions, up to which a sweep of those searches is cheap, and comes before the tree
 
 COUNT_PREFERENCE = 4.0  # of a count over a single unit that promises as much
 SMALL_MASTER = 500  # decisions, up to which HiGHS's cuts may gain more than the tree does
