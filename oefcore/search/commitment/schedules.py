@@ -51,14 +51,17 @@ class ScheduleSearch:
         """The relaxation and a quick dive, which the search's time limit does not cut short."""
         if self._known == np.inf and self._is_answered_from_the_cones():
             return
-        self.best = None  # the tree needs the simplex method's own points
+        from_the_cones, self.best = self.best, None  # the tree needs the simplex method's own points
         point = self.master.relax(Box(), seconds=self.clock.seconds_left if self._known < np.inf else np.inf)
         self.status = point.status
         self._raise_bound(point.bound)
         self._root = node_at(self.master, Box(), point, self.master.basis())
         if point.usable and self.is_open:
             self.master.foresee_limits(point.x)
-            self._dive(Box(), point)
+            if from_the_cones:
+                self._consider(from_the_cones)
+            if not self.best:
+                self._dive(Box(), point)
 
     def run(self) -> None:
         self.first_answer()
