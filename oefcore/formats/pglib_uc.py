@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from itertools import pairwise
 from math import isfinite
 from typing import Any
 
@@ -35,17 +36,17 @@ _KEY_OF_COLUMN = _RANGE | {
     "min_down": "time_down_minimum",
     "start_limit": "ramp_startup_limit",
     "stop_limit": "ramp_shutdown_limit",
-    "start_cost": "startup",
-    "hours_off": "startup",
     "output": "piecewise_production",
+    "cost": "piecewise_production",
 }
+_NOT_NEGATIVE = ("ramp_up_limit", "ramp_down_limit", "time_up_t0", "time_down_t0")
 _THERMAL_KEYS = (*_NUMBERS, "startup", "piecewise_production", "name")
 _JUST_STOPPED = 1e-12  # hours off, where the file says 0: the sign is what tells off from on
 _ROUNDING = 1e-6  # MW
 
 
 def is_pglib_uc(text: str) -> bool:
-    return text.lstrip().startswith("{") and '"thermal_generators"' in text
+    return text.lstrip().startswith("{") and ('"thermal_generators"' in text or '"time_periods"' in text)
 
 
 def add_pglib_uc(text: str, file: str, draft: Draft) -> None:
@@ -63,7 +64,7 @@ def add_pglib_uc(text: str, file: str, draft: Draft) -> None:
     renewable = instance.members("renewable_generators") if "renewable_generators" in data else {}
     generators = [_thermal_unit(name, unit) for name, unit in thermal.items()]
     for name, unit in renewable.items():
-        series = {column: unit.series(key, count) for column, key in _RANGE.items()}
+        series = _renewable_range(unit, count)
         generators.append({"id": name, "bus": BUS, **{column: values[0] for column, values in series.items()}})
         periods |= {f"generators.{name}.{column}": values for column, values in series.items() if len(set(values)) > 1}
     if "reserves" not in data:
@@ -108,7 +109,11 @@ class _Record:
         values = self._value(key)
         if not isinstance(values, list) or not values or len(values) != count:
             raise self._fault(f"must be a list with a number for each of the {count:g} periods", key)
-        return [self._as_number(value, key) for value in values]
+        return [self._as_number(value, f"{key} in period {period}") for period, value in enumerate(values, 1)]
+
+    def require(self, holds: bool, key: str, message: str) -> None:
+        if not holds:
+            raise self._fault(message, key)
 
     def members(self, key: str) -> dict[str, "_Record"]:
         if not isinstance(values := self._value(key), Mapping):
@@ -142,6 +147,7 @@ class _Record:
 def _thermal_unit(name: str, unit: _Record) -> dict[str, Any]:
     """The file's ramps act on the output above p_min, in a start and a stop too. So they cap those two limits."""
     value = {key: unit.number(key) for key in _NUMBERS}
+    _check_figures(unit, value)
     p_min = value["power_output_minimum"]
     points = unit.pairs("piecewise_production", "mw", "cost")
     return {
@@ -163,6 +169,31 @@ def _thermal_unit(name: str, unit: _Record) -> dict[str, Any]:
         "must_run": value["must_run"],
         "reserve_pool": POOL,
     }
+
+
+def _renewable_range(unit: _Record, count: float) -> dict[str, list[float]]:
+    series = {column: unit.series(key, count) for column, key in _RANGE.items()}
+    for period, (least, most) in enumerate(zip(series["p_min"], series["p_max"], strict=True), 1):
+        unit.require(least <= most, f"power_output_minimum in period {period}", f"{least:g} is above the maximum")
+    return series
+
+
+def _check_figures(unit: _Record, value: dict[str, float]) -> None:
+    """Those that are merged or dropped on the way, so that the case's own checks would not see them."""
+    for key in _NOT_NEGATIVE:
+        unit.require(value[key] >= 0, key, f"{value[key]:g} is negative")
+    unit.require(value["unit_on_t0"] in (0, 1), "unit_on_t0", f"must be 0 or 1, not {value['unit_on_t0']:g}")
+    for key in ("time_down_t0",) if value["unit_on_t0"] else ("time_up_t0", "power_output_t0"):
+        state = "on" if value["unit_on_t0"] else "off"
+        unit.require(value[key] == 0, key, f"is {value[key]:g}, but unit_on_t0 says that the unit is {state}")
+    last_output = unit.pairs("piecewise_production", "mw", "cost")[-1][0]
+    covers_range = last_output >= value["power_output_maximum"] - _ROUNDING
+    unit.require(covers_range, "piecewise_production", f"ends at {last_output:g} MW, below power_output_maximum")
+    steps = unit.pairs("startup", "lag", "cost")
+    unit.require(min(steps[0]) >= 0, "startup", "a lag or a cost is negative")
+    for (lag, cost), (next_lag, next_cost) in pairwise(steps):
+        unit.require(lag < next_lag, "startup", f"the lag {lag:g} comes twice")
+        unit.require(cost <= next_cost, "startup", f"the cost falls from {cost:g} to {next_cost:g} with the time off")
 
 
 def _ramp_sets_the_stop_limit(unit: _Record) -> bool:

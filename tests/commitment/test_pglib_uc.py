@@ -64,13 +64,32 @@ def test_a_bad_file_is_refused_by_unit_and_key(tmp_path):
         load(instance, tmp_path)
     with pytest.raises(oefcore.CaseError, match=r"demand.*14 periods"):
         load(small_instance(0) | {"demand": [1]}, tmp_path)
+    with pytest.raises(oefcore.CaseError, match="demand in period 14"):
+        load(small_instance(0) | {"demand": [1] * 13 + [None]}, tmp_path)
+    with pytest.raises(oefcore.CaseError, match="thermal_generators: is missing"):
+        load({"time_periods": 1, "demand": [1]}, tmp_path)
 
 
-@pytest.mark.parametrize(("key", "value"), [("time_up_minimum", -2), ("ramp_startup_limit", 0.5)])
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("time_up_minimum", -2),
+        ("ramp_startup_limit", 0.5),
+        ("ramp_up_limit", -5),
+        ("time_down_t0", -4),
+        ("unit_on_t0", 2),
+        ("power_output_t0", 8),
+        ("time_up_t0", 3),
+        ("power_output_maximum", 5000),
+        ("startup", [{"lag": -4, "cost": 1}]),
+        ("startup", [{"lag": 2, "cost": 1}, {"lag": 2, "cost": 3}]),
+        ("startup", [{"lag": 2, "cost": 3}, {"lag": 4, "cost": 1}]),
+    ],
+)
 def test_a_figure_that_breaks_a_rule_is_named_by_the_files_own_key(key, value, tmp_path):
     instance = small_instance(0)
     name, unit = next(iter(instance["thermal_generators"].items()))
-    unit[key] = value
+    unit.update({"unit_on_t0": 0, "time_up_t0": 0, "time_down_t0": 9, "power_output_t0": 0, key: value})
     with pytest.raises(oefcore.CaseError, match=rf"day\.json.*{name}.*{key}"):
         load(instance, tmp_path)
 
