@@ -149,6 +149,15 @@ def test_the_diagnosis_tells_apart_low_demand_gas_and_a_battery():
     assert "has generator base off" in oefcore.solve(two_units([250]), commitment={"base": 0}, **JOINT).message
 
 
+@pytest.mark.parametrize(("min_down", "status"), [(1, "optimal"), (2, "infeasible")])
+def test_an_outage_starts_the_least_time_off_of_a_unit_that_must_run(min_down, status):
+    case = two_units([80] * 4, periods={"generators.base.in_service": [1, 0, 1, 1]})
+    result = oefcore.solve(case.changed("generators", "base", must_run=1, min_down=min_down), **JOINT)
+    assert result.status == status
+    if status == "infeasible":
+        assert "base in period 3 cannot keep both must_run and its min_down" in result.message
+
+
 def test_a_profit_without_a_price_is_said_to_be_unknown():
     assert "profit of generator base, peak is not known" in oefcore.solve(two_units([300]), **JOINT).message
 

@@ -69,7 +69,13 @@ def _conflicts(system: System) -> list[str]:
     """Units that must run while they are held off."""
     fleet = Fleet(system)
     must_run = fleet.must_run & fleet.in_service
-    if not (stuck := must_run & fleet.held_off_initially).any():
+    trips = fleet.earlier(must_run, 1, False) & ~fleet.in_service
+    held_off = fleet.held_off_initially
+    for lag in range(1, len(system.hours)):
+        if not (holds := fleet.held_off_by_stop(lag)).any():
+            break
+        held_off = held_off | (holds & fleet.earlier(trips, lag, False))
+    if not (stuck := must_run & held_off).any():
         return []
     first = stuck & (np.cumsum(stuck, axis=0) == 1)
     names = listing(system.names("generators")[fleet.rows[first]])
