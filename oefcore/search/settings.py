@@ -10,6 +10,7 @@ ANY_ANSWER = 1e3  # a gap that any answer meets
 
 # Stalling.
 STALLED_SECONDS = 20.0  # the least time for which a search must stand still before it is ended
+STALLED_STEPS = 4  # and the least steps: on a busy machine, or before the kernels are compiled, one can take that long
 STALLED_SHARE = 0.01  # of the gap: a smaller gain is no move
 
 # Branching.

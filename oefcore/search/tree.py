@@ -39,6 +39,7 @@ class _Move(NamedTuple):
     """The moment at which a search last narrowed its gap."""
 
     seconds: float
+    steps: int
     gap: float
 
 
@@ -50,10 +51,11 @@ class BranchAndBound(ABC, Generic[AnyNode]):
         self.steps = 0
         self._floor = -inf  # a bound known from elsewhere
         self._closed = inf  # the least bound of all that has left the tree
+        self._in_hand = inf  # the bound of the node that a step has taken out
         self._open: list[tuple[tuple[float, int], AnyNode]] = []
         self._arrivals = count()
         self._started = self.clock.seconds
-        self._last_move = _Move(self._started, inf)
+        self._last_move = _Move(self._started, self.steps, inf)
 
     @property
     @abstractmethod
@@ -90,7 +92,7 @@ class BranchAndBound(ABC, Generic[AnyNode]):
     @property
     def bound(self) -> float:
         """Infinite if nothing is feasible."""
-        return max(min(self._least_open_bound(), self._closed), self._floor)
+        return max(min(self._least_open_bound(), self._in_hand, self._closed), self._floor)
 
     @property
     def is_open(self) -> bool:
@@ -105,7 +107,7 @@ class BranchAndBound(ABC, Generic[AnyNode]):
     @property
     def has_stalled(self) -> bool:
         """Whether it has an answer, and the gap has stood still for long, and for longer than it had moved before."""
-        if self.best == inf:
+        if self.best == inf or self.steps < self._last_move.steps + settings.STALLED_STEPS:
             return False
         waited = self.clock.seconds - self._last_move.seconds
         return waited > max(settings.STALLED_SECONDS, self._last_move.seconds - self._started)
@@ -118,7 +120,7 @@ class BranchAndBound(ABC, Generic[AnyNode]):
         """Take a bound from elsewhere, and count none of the time spent there as standing still."""
         self.raise_floor(floor)
         self._started = self.clock.seconds
-        self._last_move = _Move(self._started, inf)
+        self._last_move = _Move(self._started, self.steps, inf)
 
     def start_from(self, root: AnyNode) -> None:
         """Forget the open nodes."""
@@ -134,18 +136,20 @@ class BranchAndBound(ABC, Generic[AnyNode]):
     def step(self) -> None:
         """Replace the first node by its successors."""
         node = heapq.heappop(self._open)[1]
+        self._in_hand = node.bound
         successors = [node]
         try:
             successors = self.expand(node) if node.version == self.version else self.solved([node])
             self.steps += 1
         finally:  # a stop puts the node back, so that the bound stays valid
             self._push(successors)
+            self._in_hand = inf
         self.note_progress()
 
     def note_progress(self) -> None:
         gap = self.best - self.bound
         if gap == inf or gap < (1 - settings.STALLED_SHARE) * self._last_move.gap:
-            self._last_move = _Move(self.clock.seconds, gap)
+            self._last_move = _Move(self.clock.seconds, self.steps, gap)
 
     def solved(self, nodes: list[AnyNode]) -> list[AnyNode]:
         self.solves += len(nodes)
